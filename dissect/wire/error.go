@@ -82,16 +82,27 @@ func (c *Cursor) Needed() uint64 { return c.needed }
 
 // Err returns nil, an *Error, or several of them joined. The result is valid
 // until Reset.
-func (c *Cursor) Err() error {
-	switch len(c.errs) {
+func (c *Cursor) Err() error { return join(c.errs) }
+
+// Faults is Err without the error, if any, that the input is cut short. It is
+// what can be held against the sender of a message that was captured in part.
+func (c *Cursor) Faults() error {
+	if c.short {
+		return join(c.errs[:len(c.errs)-1])
+	}
+	return join(c.errs)
+}
+
+func join(errs []Error) error {
+	switch len(errs) {
 	case 0:
 		return nil
 	case 1:
-		return &c.errs[0]
+		return &errs[0]
 	}
-	all := make([]error, len(c.errs))
-	for i := range c.errs {
-		all[i] = &c.errs[i]
+	all := make([]error, len(errs))
+	for i := range errs {
+		all[i] = &errs[i]
 	}
 	return errors.Join(all...)
 }

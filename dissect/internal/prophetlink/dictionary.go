@@ -1,0 +1,129 @@
+package prophetlink
+
+import (
+	"bytes"
+
+	"github.com/dtnscope/dtnscope/dissect/internal/flow"
+	"github.com/dtnscope/dtnscope/dissect/prophet"
+)
+
+const (
+	// entryCost is what an entry costs beside its bytes.
+	entryCost = 64
+	// maxEID is the longest ID that RFC 5050 §4.4 allows. A longer one is left
+	// unresolved, or a few bytes of a RIB could be made to print megabytes.
+	maxEID = 2047
+)
+
+// A dictionary is a prophet.Dictionary that stays within limits.
+type dictionary struct {
+	names prophet.Dictionary
+	size  int
+	full  bool
+}
+
+// define adds an entry. An ID keeps its first meaning, as a receiver rejects a
+// conflict (RFC 6693 §4.3.2). It returns a limit the first time that one is passed.
+func (d *dictionary) define(limits *flow.Limits, id uint64, eid []byte) (passed flow.Limit) {
+	if _, known := d.names[id]; known || len(eid) == 0 || len(eid) > maxEID || d.full {
+		return ""
+	}
+	cost := entryCost + len(eid)
+	if d.full = d.size+cost > limits.Dictionary; d.full {
+		return flow.LimitDictionary
+	}
+	if d.full = !limits.Pool.Charge(cost); d.full {
+		return flow.LimitMemory
+	}
+	if d.names == nil {
+		d.names = prophet.Dictionary{}
+	}
+	d.names[id], d.size = bytes.Clone(eid), d.size+cost
+	return ""
+}
+
+func (d *dictionary) defineAll(limits *flow.Limits, names []prophet.Name) (passed flow.Limit) {
+	for _, n := range names {
+		if limit := d.define(limits, n.ID, n.EID); limit != "" {
+			return limit
+		}
+	}
+	return ""
+}
+
+func (d *dictionary) reset(limits *flow.Limits) {
+	limits.Pool.Refund(d.size)
+	*d = dictionary{}
+}
+
+// A linkNames is the vocabulary of version 2: one dictionary for both sides, in
+// which the Hello procedure gives IDs 0 and 1 to the routers (RFC 6693 §3.2.1).
+type linkNames struct {
+	dictionary
+	limits *flow.Limits
+
+	routers   [2][]byte // by side
+	instances [2]uint16
+	sentSYN   [2]bool // before the link was established
+	settled   bool    // an ACK has been seen, so a later SYN is a keep-alive
+}
+
+func (l *linkNames) lookup(flow.Side, byte) prophet.Dictionary { return l.names }
+
+func (l *linkNames) learn(side flow.Side, item *Item) flow.Limit {
+	switch item.TLV.Type {
+	case prophet.Hello:
+		if item.Err == nil && !item.Incomplete {
+			return l.hello(side, item)
+		}
+	case prophet.RIBDictionary:
+		return l.defineAll(l.limits, item.TLV.Names)
+	}
+	return ""
+}
+
+func (l *linkNames) hello(side flow.Side, item *Item) flow.Limit {
+	function, instance := item.TLV.Function(2), item.Header.SenderInstance
+	if function != prophet.SYN && function != prophet.SYNACK && function != prophet.ACK {
+		return ""
+	}
+	if l.settled && function != prophet.ACK && l.instances[side] != 0 && l.instances[side] != instance {
+		l.reset(l.limits) // the link has been reset (§5.2)
+		l.sentSYN, l.settled, l.instances = [2]bool{}, false, [2]uint16{}
+	}
+	if function != prophet.ACK || l.instances[side] == 0 {
+		l.instances[side] = instance
+	}
+	if eid := item.TLV.EID; len(eid) > 0 && len(eid) <= maxEID && !bytes.Equal(eid, l.routers[side]) {
+		l.routers[side] = bytes.Clone(eid)
+	}
+	switch {
+	case l.settled:
+	case function == prophet.ACK:
+		l.settled = true
+	case function == prophet.SYNACK:
+		l.sentSYN[side.Other()] = true
+	case item.Header.ReceiverInstance == 0: // a keep-alive names the peer's instance
+		l.sentSYN[side] = true
+	}
+	return l.nameRouters()
+}
+
+// nameRouters gives ID 0 to the sender of the SYN, or if both sent one, to the
+// TCP client. If the capture shows neither, the two IDs stay unresolved.
+func (l *linkNames) nameRouters() (passed flow.Limit) {
+	first := flow.Client
+	if !l.sentSYN[first] {
+		if first = flow.Server; !l.sentSYN[first] {
+			return ""
+		}
+	}
+	for id, side := range [...]flow.Side{first, first.Other()} {
+		if _, known := l.names[uint64(id)]; known && l.routers[side] != nil {
+			l.names[uint64(id)] = l.routers[side]
+		} else if limit := l.define(l.limits, uint64(id), l.routers[side]); limit != "" {
+			passed = limit
+		}
+	}
+	return passed
+}

@@ -1,0 +1,99 @@
+package sniff
+
+import (
+	"bytes"
+	"net/netip"
+
+	"github.com/dtnscope/dtnscope/dissect/tbrpf"
+	"github.com/dtnscope/dtnscope/dissect/wire"
+)
+
+// TBRPF has no magic number, so a packet is judged by how unlikely its fixed
+// values are by chance. Evidence is counted in bits.
+const (
+	bitsExpected  = 18 // suffices where the port or the group is TBRPF's
+	bitsElsewhere = 28 // and elsewhere, if nothing is odd
+
+	maxPadding = 7
+)
+
+// A TBRPF judges datagrams, reusing its memory.
+type TBRPF struct {
+	cursor wire.Cursor
+	packet tbrpf.Packet
+	bits   int
+	odd    bool
+}
+
+// Matches reports whether a datagram is a TBRPF packet. Where one is expected,
+// it may have faults.
+func (s *TBRPF) Matches(data []byte, family tbrpf.Family, expected bool) bool {
+	if len(data) == 0 || data[0]>>4 != tbrpf.Version {
+		return false
+	}
+	// This test comes early because the short headers of QUIC get this far.
+	if !expected && (len(data) < 2 || data[0]&0x03 != 0 || data[0]&0x0c != 0 && data[1] != 0) {
+		return false
+	}
+	s.cursor.Reset(wire.Span{Bytes: data})
+	p := &s.packet
+	sound := p.Decode(&s.cursor, family) == nil && s.cursor.Len() == 0
+
+	s.bits, s.odd = 4, !sound
+	s.weigh(p.Flags&0x03 == 0, 2)
+	if !p.OneOctet {
+		s.weigh(p.Reserved == 0, 8)
+	}
+	if p.Flags&tbrpf.HasLength != 0 {
+		s.weigh(int(p.Length) == len(data), 16)
+	}
+	messages := s.weighMessages()
+	if sound && messages > 0 && p.Messages[len(p.Messages)-1].Type.Known() {
+		s.bits += 8 // it ends where the datagram does
+	}
+	if expected {
+		return s.bits >= bitsExpected
+	}
+	return s.bits >= bitsElsewhere && messages > 0 && !s.odd
+}
+
+// weigh counts a property that chance gives once in 1<<bits times.
+func (s *TBRPF) weigh(holds bool, bits int) {
+	if holds {
+		s.bits += bits
+	} else {
+		s.odd = true
+	}
+}
+
+// weighMessages returns how many are of a known type and not padding.
+func (s *TBRPF) weighMessages() (messages int) {
+	padding := 0
+	for i := range s.packet.Messages {
+		m := &s.packet.Messages[i]
+		switch {
+		case m.Type.IsPadding():
+			padding += 1 + len(m.Raw)
+			s.weigh(m.Options == 0 && padding <= maxPadding && len(bytes.Trim(m.Raw, "\x00")) == 0, 0)
+			continue
+		case m.Type.IsHello():
+			s.weigh(m.Options == 0, 6)
+		case m.Type.IsTopology():
+			s.weigh(m.Options&1 == 0 && m.Reserved == 0 && int(m.NRL)+int(m.NRNL) <= len(m.Addresses), 5)
+			s.weigh(isNode(m.RouterID), 0)
+		case m.Type.IsAssociation():
+			s.weigh(m.Options&3 == 0 && m.Subtype() <= tbrpf.Delete && m.Reserved == 0, 12)
+			s.weigh(isNode(m.RouterID), 0)
+		default:
+			s.odd = true
+			continue
+		}
+		for _, addr := range m.Addresses {
+			s.weigh(isNode(addr), 0)
+		}
+		messages, padding = messages+1, 0
+	}
+	return messages
+}
+
+func isNode(addr netip.Addr) bool { return addr.IsValid() && !addr.IsUnspecified() }

@@ -1,0 +1,204 @@
+package tcp
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/dtnscope/dtnscope/dissect/internal/flow"
+	"github.com/dtnscope/dtnscope/dissect/internal/packet"
+)
+
+// How far from a side's position a sequence number can be and still belong to
+// the connection. Anything else is a new one whose handshake was not captured.
+const (
+	maxAhead  = 256 << 20
+	maxBehind = 64 << 20
+)
+
+// A Conn is one connection.
+type Conn struct {
+	Addrs [2]netip.AddrPort // by flow.Side
+
+	table  *Table
+	halves [2]half
+	stream flow.Stream
+
+	ignored  bool
+	reset    bool
+	spent    bool // nothing more is delivered
+	listed   bool // in Table.waiting
+	resetAt  time.Duration
+	deadline time.Duration // for a hole, or once spent, for stragglers; 0 if none
+
+	before, after *Conn
+}
+
+// Ignore makes the table drop the rest of the connection unread.
+func (c *Conn) Ignore() { c.ignored = true }
+
+func (c *Conn) sideOf(s *packet.Segment) flow.Side {
+	if s.Src == c.Addrs[flow.Client] {
+		return flow.Client
+	}
+	return flow.Server
+}
+
+// supersededBy reports whether a segment belongs to a later connection between
+// the same ports.
+func (c *Conn) supersededBy(s *packet.Segment) bool {
+	h := &c.halves[c.sideOf(s)]
+	switch {
+	case s.SYN && !s.ACK && (c.spent || c.reset):
+		return true
+	case s.SYN && h.started:
+		// Without hasSYN, this may be the handshake arriving after the first data.
+		return h.first != s.Seq+1 && (h.hasSYN || h.first-(s.Seq+1) > 1<<16)
+	case s.SYN:
+		other := &c.halves[c.sideOf(s).Other()]
+		return c.spent || !s.ACK && other.started && !other.hasSYN
+	case s.RST || len(s.Payload)+s.Missing == 0 || c.ignored:
+		return false
+	case !h.started:
+		return c.spent
+	}
+	offset := h.offset(s.Seq)
+	// A keep-alive probe may carry one byte, in the place of the SYN or the FIN.
+	if c.spent && c.table.now >= c.deadline || h.ended && offset+int64(len(s.Payload)+s.Missing) > h.pos+1 {
+		return true
+	}
+	return offset > h.pos+maxAhead || offset < h.pos-maxBehind || h.hasSYN && offset < -1
+}
+
+func (c *Conn) add(at flow.Stamp, s *packet.Segment) {
+	side := c.sideOf(s)
+	h, peer := &c.halves[side], &c.halves[side.Other()]
+	h.heard = true
+	if s.RST {
+		c.noteReset(h, s.Seq)
+		return
+	}
+	seq, carries := s.Seq, len(s.Payload)+s.Missing > 0 || s.FIN
+	if s.SYN {
+		seq++
+		if s.ACK && !peer.started {
+			peer.started, peer.hasSYN, peer.first = true, true, s.Ack
+		}
+	}
+	if !h.started && (s.SYN || carries) {
+		h.started, h.hasSYN, h.first = true, s.SYN, seq
+	}
+
+	next := chunk{data: s.Payload, missing: s.Missing, fin: s.FIN, at: at}
+	if s.ACK && peer.started {
+		if acked := peer.offset(s.Ack); acked <= peer.pos+maxAhead {
+			next.answers, peer.acked = acked, max(peer.acked, acked)
+		}
+	}
+	if carries && !h.ended {
+		next.offset = h.offset(seq)
+		c.accept(side, &next)
+	}
+	if len(h.queue)+len(peer.queue) > 0 {
+		c.proceed()
+	}
+}
+
+func (c *Conn) noteReset(h *half, seq uint32) {
+	if distance := h.offset(seq) - h.pos; c.reset || h.started && (distance < -maxBehind || distance > maxAhead) {
+		return
+	}
+	c.reset, c.resetAt = true, c.table.now
+	c.table.lingering = append(c.table.lingering, c)
+}
+
+// finished reports whether nothing more can come.
+func (c *Conn) finished() bool {
+	client, server := &c.halves[flow.Client], &c.halves[flow.Server]
+	return client.ended && (server.ended || !server.heard) || server.ended && !client.heard
+}
+
+// deliver hands over the part of a chunk that is new. It leaves no hole before it.
+func (c *Conn) deliver(side flow.Side, next *chunk) {
+	h := &c.halves[side]
+	dataEnd := next.offset + int64(len(next.data))
+	end := dataEnd + int64(next.missing)
+	if h.ended || end < h.pos || end == h.pos && !next.fin {
+		return
+	}
+	// A message is complete when the last of its packets is in, whichever that is.
+	if next.at.Frame > h.stamp.Frame {
+		h.stamp = next.at
+	}
+	if dataEnd > h.pos {
+		data := next.data[h.pos-next.offset:]
+		h.pos = dataEnd
+		c.streamFor(side).Data(side, h.stamp, data)
+	}
+	if end > h.pos {
+		c.skipTo(side, end, flow.Snapped)
+	}
+	if next.fin {
+		c.end(side, flow.Closed)
+	}
+}
+
+func (c *Conn) skipTo(side flow.Side, offset int64, cause flow.Cause) {
+	h := &c.halves[side]
+	gap := flow.Gap{Length: int(offset - h.pos), Cause: cause}
+	h.pos = offset
+	c.streamFor(side).Gap(side, h.stamp, gap)
+}
+
+// streamFor returns the stream, having told it first if the side began unseen.
+func (c *Conn) streamFor(side flow.Side) flow.Stream {
+	if h := &c.halves[side]; !h.greeted {
+		h.greeted = true
+		if c.stream == nil {
+			c.stream = c.table.Open(c)
+			if other := &c.halves[side.Other()]; other.ended {
+				c.stream.End(side.Other(), other.stamp, flow.Closed)
+			}
+		}
+		if !h.hasSYN {
+			c.stream.Gap(side, h.stamp, flow.Gap{Cause: flow.LateStart})
+		}
+	}
+	return c.stream
+}
+
+func (c *Conn) end(side flow.Side, how flow.Ending) {
+	h := &c.halves[side]
+	if h.ended {
+		return
+	}
+	h.ended = true
+	for len(h.queue) > 0 {
+		c.table.Pool.Release(c.dequeue(h).data)
+	}
+	if c.stream != nil {
+		c.stream.End(side, h.stamp, how)
+	}
+}
+
+// close delivers whatever waits, and ends both sides.
+func (c *Conn) close(how flow.Ending) {
+	if !c.ignored {
+		c.giveUp(true)
+		for side := range c.halves {
+			// One sequence number beyond the data may be no more than a lost FIN.
+			if h := &c.halves[side]; h.greeted && !h.ended && h.acked > h.pos+1 {
+				c.skipTo(flow.Side(side), h.acked, flow.Lost)
+			}
+		}
+	}
+	if c.reset {
+		how = flow.Reset
+	}
+	first := flow.Client
+	if c.halves[flow.Server].stamp.Frame < c.halves[flow.Client].stamp.Frame {
+		first = flow.Server
+	}
+	c.end(first, how)
+	c.end(first.Other(), how)
+	c.stream, c.halves[flow.Client].queue, c.halves[flow.Server].queue = nil, nil, nil
+}

@@ -1,0 +1,162 @@
+package tcpclstream
+
+import (
+	"fmt"
+
+	"github.com/dtnscope/dtnscope/dissect/internal/flow"
+	"github.com/dtnscope/dtnscope/dissect/internal/sniff"
+	"github.com/dtnscope/dtnscope/dissect/tcpcl"
+	"github.com/dtnscope/dtnscope/dissect/wire"
+)
+
+// A segment is the one whose data is being read.
+type segment struct {
+	left   uint64 // bytes still to come
+	seen   int    // bytes that have passed, holes included
+	holed  bool
+	isLast bool
+
+	// The length of the latest segment that was not the last of its transfer.
+	// Senders cut most to one size, which helps to find them after a gap.
+	usual uint64
+}
+
+// A transfer is the run of segments that is being collected.
+type transfer struct {
+	data     flow.Collector
+	open     bool
+	id       uint64
+	headless bool // its first segment was not marked as such
+	orphan   bool // its start was lost, and that has been reported
+	refused  bool
+
+	// Version 3 tells which bundle a refusal is for only by its order among the
+	// acknowledgements (RFC 7242 §5.4).
+	anyRefusal bool   // one came while this transfer was open
+	unanswered uint64 // the length of the transfer before, until that is answered
+}
+
+func (t *transfer) noteAck(length uint64) {
+	if length == t.unanswered {
+		t.unanswered = 0
+	}
+}
+
+func (t *transfer) noteRefusal(m *tcpcl.Message) {
+	if m.Version == 4 {
+		t.refused = t.refused || t.open && t.id == m.TransferID
+		return
+	}
+	t.refused = t.refused || t.open && t.unanswered == 0
+	t.anyRefusal, t.unanswered = t.open, 0
+}
+
+// beginSegment acts on a segment's header, and returns the bytes it has not used.
+func (r *reader) beginSegment(at flow.Stamp, header, rest []byte) []byte {
+	m, t := &r.message, &r.transfer
+	if t.open && (m.Has(tcpcl.Start) || t.id != m.TransferID) {
+		// A sender drops a transfer for the next only because of a refusal.
+		t.refused = t.refused || t.anyRefusal
+		r.abandonTransfer(at, "the next one began")
+	}
+	r.guessed = r.guessed && !m.Has(tcpcl.Start)
+
+	if m.Has(tcpcl.Start|tcpcl.End) && m.Length <= uint64(len(rest)) {
+		m.Data = rest[:m.Length:m.Length]
+		m.Body = wire.Span{Offset: len(header), Bytes: m.Data}
+		t.unanswered = m.Length
+		r.sink.Message(r.side, at, m)
+		r.finished = Transfer{Data: wire.Span{Bytes: m.Data}, Ended: true}
+		r.sink.Transfer(r.side, at, &r.finished)
+		return rest[t.unanswered:]
+	}
+
+	var ok bool
+	if r.header, ok = r.Limits.Pool.Append(nil, header); !ok {
+		r.sink.Passed(r.side, at, flow.LimitMemory, "a segment with a long header was not read")
+		r.loseTrack(at, "memory ran out")
+		return rest
+	}
+	if !t.open {
+		t.open, t.id, t.refused, t.anyRefusal = true, m.TransferID, false, false
+		t.headless, t.orphan = !m.Has(tcpcl.Start), r.guessed
+	}
+	r.state, r.segment = inData, segment{left: m.Length, isLast: m.Has(tcpcl.End), usual: r.segment.usual}
+	if !r.segment.isLast {
+		r.segment.usual = m.Length
+	}
+	return r.readData(at, rest)
+}
+
+func (r *reader) readData(at flow.Stamp, data []byte) []byte {
+	n := min(uint64(len(data)), r.segment.left)
+	collected := &r.transfer.data
+	before := collected.Trimmed
+	collected.Add(r.Limits, data[:n])
+	if collected.Trimmed != before && !r.transfer.orphan {
+		r.sink.Passed(r.side, at, collected.Trimmed, "only the start and the end of a bundle are kept, so its payload is not checked")
+	}
+	r.advance(at, n)
+	return data[n:]
+}
+
+func (r *reader) skipData(at flow.Stamp, n uint64) {
+	r.transfer.data.Skip(int(n))
+	r.segment.holed = true
+	r.advance(at, n)
+}
+
+func (r *reader) advance(at flow.Stamp, n uint64) {
+	r.segment.left -= n
+	r.segment.seen += int(n)
+	if r.segment.left > 0 {
+		return
+	}
+	r.emitSegment(at)
+	r.header = r.Limits.Pool.Release(r.header)
+	switch t := &r.transfer; {
+	case r.segment.isLast:
+		t.unanswered = uint64(t.data.Length)
+		r.closeTransfer(at, true, "")
+	case t.orphan:
+		t.data.Reset(r.Limits.Pool)
+	}
+}
+
+func (r *reader) emitSegment(at flow.Stamp) {
+	m := &r.message
+	r.decode(r.header)
+	m.Body = r.transfer.data.Tail(r.segment.seen, r.holes[:0])
+	r.holes = m.Body.Holes
+	m.Body.Offset, m.Data = len(r.header), m.Body.Prefix()
+	m.Incomplete = r.segment.holed || r.segment.left > 0
+	r.state = atMessage
+	r.sink.Message(r.side, at, m)
+}
+
+// abandonTransfer ends a transfer whose last segment has not come.
+func (r *reader) abandonTransfer(at flow.Stamp, why string) {
+	if r.transfer.open {
+		r.closeTransfer(at, false, why)
+	}
+}
+
+func (r *reader) closeTransfer(at flow.Stamp, ended bool, why string) {
+	t := &r.transfer
+	grade := sniff.Strong
+	if t.headless || !ended {
+		grade = r.bundles.Grade(t.data.Prefix())
+	}
+	switch {
+	case t.orphan || t.refused && !ended:
+	case grade >= sniff.Weak:
+		r.finished = Transfer{Data: t.data.Span, Ended: ended, Lost: t.data.Lost}
+		r.sink.Transfer(r.side, at, &r.finished)
+	case t.headless:
+		r.sink.Unreadable(r.side, at, fmt.Sprintf("%s of segment data belong to no transfer that had started", flow.Bytes(t.data.Length)))
+	default:
+		r.sink.Missed(r.side, at, fmt.Sprintf("a transfer had shown no primary block in its %s when %s", flow.Bytes(t.data.Length), why))
+	}
+	t.open = false
+	t.data.Reset(r.Limits.Pool)
+}

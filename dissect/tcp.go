@@ -1,0 +1,81 @@
+package dissect
+
+import (
+	"fmt"
+
+	"github.com/dtnscope/dtnscope/dissect/internal/flow"
+	"github.com/dtnscope/dtnscope/dissect/internal/tcp"
+)
+
+// A streamProtocol is a protocol that runs over TCP.
+type streamProtocol struct {
+	proto Proto
+	port  uint16 // where it is expected; 0 if it has none
+	// opens judges the first bytes of a side. With final, no more will follow.
+	opens func(d *Dissector, head []byte, final bool) flow.Verdict
+	// probe looks for the protocol in a side whose start is missing.
+	probe  func(d *Dissector, expected bool) flow.Probe
+	follow func(c *conversation, version uint8) flow.Stream
+}
+
+var streamProtocols = [...]*streamProtocol{&tcpclOverTCP, &prophetOverTCP}
+
+// A connection passes the streams of TCP to a detector until that has recognised
+// them, and then to their follower. It is a flow.Stream.
+type connection struct {
+	conversation
+	conn     *tcp.Conn
+	detector *detector   // nil once it has decided
+	follower flow.Stream // nil if that was for no protocol
+}
+
+func (d *Dissector) openConnection(conn *tcp.Conn) flow.Stream {
+	c := &connection{conversation: conversation{d: d, addrs: conn.Addrs}, conn: conn}
+	rule, forced := d.options.ruleFor(false, conn.Addrs[0].Port(), conn.Addrs[1].Port())
+	if !forced {
+		c.detector = &detector{connection: c}
+		return c
+	}
+	for _, p := range streamProtocols {
+		if p.proto == rule.Proto {
+			c.follower = p.follow(&c.conversation, rule.Version)
+			return c
+		}
+	}
+	conn.Ignore()
+	return c
+}
+
+func (d *Dissector) connectionEvicted(conn *tcp.Conn, at flow.Stamp) {
+	c := conversation{d: d, addrs: conn.Addrs}
+	c.Passed(flow.Client, at, flow.LimitConnections,
+		fmt.Sprintf("this one has been idle the longest of %d, and is no longer followed", d.conns.MaxConnections))
+}
+
+func (c *connection) Data(side flow.Side, at flow.Stamp, data []byte) {
+	if c.detector != nil {
+		data = c.detector.data(side, at, data)
+	}
+	if c.follower != nil && len(data) > 0 {
+		c.follower.Data(side, at, data)
+	}
+}
+
+func (c *connection) Gap(side flow.Side, at flow.Stamp, gap flow.Gap) {
+	if c.detector != nil {
+		c.detector.gap(side, gap)
+	}
+	if c.follower != nil {
+		c.reportGap(side, at, gap)
+		c.follower.Gap(side, at, gap)
+	}
+}
+
+func (c *connection) End(side flow.Side, at flow.Stamp, how flow.Ending) {
+	if c.detector != nil {
+		c.detector.end(side, at, how)
+	}
+	if c.follower != nil {
+		c.follower.End(side, at, how)
+	}
+}

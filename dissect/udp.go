@@ -1,0 +1,52 @@
+package dissect
+
+import (
+	"net/netip"
+
+	"github.com/dtnscope/dtnscope/dissect/internal/flow"
+	"github.com/dtnscope/dtnscope/dissect/internal/packet"
+)
+
+// maxFlows bounds the UDP flows that are remembered. Forgetting one costs only
+// the benefit of the doubt that its malformed datagrams get.
+const maxFlows = 4096
+
+// A datagramProtocol is a protocol that runs over UDP.
+type datagramProtocol struct {
+	proto Proto
+	// matches judges a datagram; known says that its flow has had the protocol before.
+	matches func(d *Dissector, g *packet.Datagram, known bool) bool
+	read    func(c *conversation, at flow.Stamp, g *packet.Datagram)
+}
+
+var datagramProtocols = []*datagramProtocol{&bundlesOverUDP, &tbrpfOverUDP}
+
+// udp takes a datagram, which unless whole lacks some of its IP fragments.
+func (d *Dissector) udp(at flow.Stamp, g *packet.Datagram, whole bool) {
+	c := &d.udpFlow
+	*c = conversation{d: d, addrs: [2]netip.AddrPort{g.Src, g.Dst}}
+	rule, forced := d.options.ruleFor(true, g.Src.Port(), g.Dst.Port())
+	known := d.flows[c.addrs]
+	for _, p := range datagramProtocols {
+		if forced && p.proto != rule.Proto || !forced && !p.matches(d, g, known == p.proto) {
+			continue
+		}
+		if known != p.proto {
+			if len(d.flows) == maxFlows {
+				clear(d.flows)
+			}
+			d.flows[c.addrs] = p.proto
+		}
+		if !whole {
+			c.Missed(flow.Client, at, "an IP fragment is missing, which leaves "+flow.Bytes(g.Missing)+" of a datagram unread")
+		} else if g.Missing > 0 {
+			c.reportGap(flow.Client, at, flow.Gap{Length: g.Missing, Cause: flow.Snapped})
+		}
+		p.read(c, at, g)
+		return
+	}
+	if known != None {
+		c.Unreadable(flow.Client, at, "a datagram of "+flow.Bytes(len(g.Payload)+g.Missing)+" is not "+known.String()+
+			" like those before it")
+	}
+}
