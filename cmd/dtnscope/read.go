@@ -1,0 +1,120 @@
+package main
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/console"
+	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/filter"
+	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/input"
+	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/keys"
+	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/suggest"
+	"github.com/dtnscope/dtnscope/dissect"
+)
+
+func readCommand(c *console.Console) *cobra.Command {
+	var (
+		in     input.Flags
+		out    outputFlags
+		choice selection
+	)
+	cmd := &cobra.Command{
+		Use:   "read [flags] FILE... | - | -i INTERFACE",
+		Short: "Print every message in captures or on an interface",
+		Long: `Print every TCPCL message, bundle, PRoPHET TLV and TBRPF message, on any port.
+
+A FILE is pcap or pcapng, plain or compressed with gzip or zstd. Several are
+merged by time, and - is standard input. What a capture lacks, and where it is
+damaged, goes to standard error; the exit code is still 0.`,
+		Example: `  dtnscope read capture.pcap
+  dtnscope read -V -Y 'bundle.source startsWith "ipn:1."' capture.pcap
+  dtnscope read --proto bundle --format csv --fields time,bundle.source capture.pcap
+  sudo dtnscope read -i eth0 -w saved.pcapng`,
+		RunE: func(cmd *cobra.Command, paths []string) error {
+			renderer, err := out.renderer(c)
+			if err != nil {
+				return err
+			}
+			if err := choice.prepare(); err != nil {
+				return err
+			}
+			ctx, stop := interruptible(cmd.Context())
+			defer stop()
+			return in.Run(ctx, c, paths, input.Handler{
+				Begin: func() { c.Buffer = renderer.Begin(c.Buffer) },
+				Record: func(r *dissect.Record) error {
+					wanted, err := choice.includes(r)
+					if wanted {
+						c.Buffer = renderer.Append(c.Buffer, r)
+						c.Appended()
+					}
+					return err
+				},
+			})
+		},
+	}
+	choice.register(cmd)
+	cmd.Flags().BoolVarP(&out.Tree, "tree", "V", false, "add the field tree of each message")
+	out.register(cmd)
+	in.Register(cmd.Flags())
+	return cmd
+}
+
+// A selection is the flags that choose among records.
+type selection struct {
+	protos      []string
+	ports       []uint
+	expressions []string
+	filters     []*filter.Filter
+}
+
+func (s *selection) register(cmd *cobra.Command) {
+	set := cmd.Flags()
+	set.StringSliceVar(&s.protos, "proto", nil, "only the `PROTOCOLS` in a list: "+strings.Join(keys.Protocols(), ", "))
+	set.UintSliceVar(&s.ports, "port", nil, "only what comes from or goes to `PORTS`")
+	set.Lookup("port").DefValue = ""
+	set.StringArrayVarP(&s.expressions, "display-filter", "Y", nil, "only the records for which an `EXPRESSION` holds")
+	complete(cmd, "proto", keys.Protocols())
+}
+
+func (s *selection) prepare() error {
+	for i := range s.protos {
+		s.protos[i] = strings.ToLower(strings.TrimSpace(s.protos[i]))
+		if err := suggest.OneOf("protocol", s.protos[i], keys.Protocols()); err != nil {
+			return fmt.Errorf("--proto: %w", err)
+		}
+	}
+	if len(s.ports) > 0 && slices.Max(s.ports) > math.MaxUint16 {
+		return fmt.Errorf("--port: there is no port %d", slices.Max(s.ports))
+	}
+	for _, expression := range s.expressions {
+		if strings.TrimSpace(expression) == "" {
+			continue
+		}
+		f, err := filter.Compile(expression)
+		if err != nil {
+			return fmt.Errorf("-Y: %w", err)
+		}
+		s.filters = append(s.filters, f)
+	}
+	return nil
+}
+
+func (s *selection) includes(r *dissect.Record) (bool, error) {
+	if len(s.protos) > 0 && !slices.Contains(s.protos, r.Proto.String()) ||
+		len(s.ports) > 0 && !slices.Contains(s.ports, uint(r.Src.Port())) && !slices.Contains(s.ports, uint(r.Dst.Port())) {
+		return false, nil
+	}
+	for _, f := range s.filters {
+		if ok, err := f.Match(r); err != nil {
+			return false, fmt.Errorf("-Y, at frame %d: %w", r.Frame, err)
+		} else if !ok {
+			return false, nil
+		}
+	}
+	return true, nil
+}
