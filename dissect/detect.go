@@ -17,13 +17,15 @@ const detectWindow = 32 << 10
 type detector struct {
 	*connection
 	sides [2]evidence
+
+	opener   flow.Side // the first to send data
+	openedAt flow.Stamp
 }
 
 type evidence struct {
 	flow.Backlog
 	late     bool // Backlog does not begin where the side does
 	rejected bool // the side began with something else
-	common   bool // namely HTTP, SSH or TLS
 	passed   int  // bytes that went by before the Backlog began
 	probes   [len(streamProtocols)]flow.Probe
 
@@ -35,11 +37,14 @@ type evidence struct {
 // data returns the bytes that are left for the follower.
 func (t *detector) data(side flow.Side, at flow.Stamp, data []byte) []byte {
 	e := &t.sides[side]
+	if t.openedAt.Frame == 0 {
+		t.opener, t.openedAt = side, at
+	}
 	if e.End() == 0 && sniff.IsCommon(data) {
 		// Only an answer in one of our protocols can now claim the connection.
-		e.rejected, e.common = true, true
+		e.rejected = true
 		if e.late {
-			t.dismiss(side, at)
+			t.dismiss()
 		}
 	}
 	for len(data) > 0 && t.detector != nil {
@@ -57,7 +62,7 @@ func (t *detector) data(side flow.Side, at flow.Stamp, data []byte) []byte {
 		case p != nil:
 			t.claim(p)
 		case e.rejected && (t.sides[side.Other()].rejected || doomed > e.Start()):
-			t.dismiss(side, at)
+			t.dismiss()
 		default:
 			e.Drop(t.d.unclaimed, doomed)
 		}
@@ -115,7 +120,7 @@ func (t *detector) gap(side flow.Side, gap flow.Gap) {
 	}
 	passed := e.passed + e.End() + gap.Length
 	e.Drop(t.d.unclaimed, e.End())
-	*e = evidence{late: true, rejected: rejected, common: e.common, passed: passed}
+	*e = evidence{late: true, rejected: rejected, passed: passed}
 }
 
 func (t *detector) end(side flow.Side, at flow.Stamp, how flow.Ending) {
@@ -126,23 +131,21 @@ func (t *detector) end(side flow.Side, at flow.Stamp, how flow.Ending) {
 	}
 	e.ended, e.endAt, e.how = true, at, how
 	if t.sides[side.Other()].ended {
-		t.dismiss(side, at)
+		t.dismiss()
 	}
 }
 
 // dismiss drops the connection. Where a protocol was expected, it says so.
-func (t *detector) dismiss(side flow.Side, at flow.Stamp) {
-	size := 0
+func (t *detector) dismiss() {
 	for i := range t.sides {
 		e := &t.sides[i]
-		size += e.passed + e.End()
 		e.Drop(t.d.unclaimed, e.End())
 	}
 	t.detector = nil
 	t.conn.Ignore()
 	for _, p := range streamProtocols {
-		if t.usesPort(p.port) && (size > 0 || t.sides[side].common) {
-			t.Unreadable(side, at, fmt.Sprintf("a connection on port %d was not recognised as %s", p.port, p.proto))
+		if t.usesPort(p.port) && t.openedAt.Frame != 0 {
+			t.Unreadable(t.opener, t.openedAt, fmt.Sprintf("a connection on port %d was not recognised as %s", p.port, p.proto))
 		}
 	}
 }
