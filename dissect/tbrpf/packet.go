@@ -98,20 +98,6 @@ func soundBody(body []byte, family Family) bool {
 	return len(body) > 0
 }
 
-// Body confines the cursor, which stands after the header, to the packet's
-// body. Start is the offset at which the header began.
-func (h *Header) Body(c *wire.Cursor, start int) wire.Region {
-	length := c.Len()
-	if h.Flags&HasLength != 0 && c.OK() {
-		if header := c.Offset() - start; int(h.Length) >= header {
-			length = int(h.Length) - header
-		} else {
-			c.Fault("length", start+2, fmt.Sprintf("is %d, less than the %d bytes of the header", h.Length, header))
-		}
-	}
-	return c.Enter("body", uint64(length))
-}
-
 // A Packet is a header and its elements, padding included. Decoded slices alias
 // the input, and a Packet that is decoded into again reuses its memory.
 type Packet struct {
@@ -125,13 +111,25 @@ func (p *Packet) Decode(c *wire.Cursor, family Family) error {
 	p.Messages = p.Messages[:0]
 	start := c.Offset()
 	_ = p.Header.Decode(c, family) // the cursor keeps the error
-	body := p.Body(c, start)
+	switch header := c.Offset() - start; {
+	case p.Flags&HasLength == 0:
+		p.decodeMessages(c, family)
+	case int(p.Length) < header:
+		c.Fault("length", start+2, fmt.Sprintf("is %d, less than the %d bytes of the header", p.Length, header))
+		p.decodeMessages(c, family)
+	default:
+		body := c.Enter("body", uint64(int(p.Length)-header))
+		p.decodeMessages(c, family)
+		c.Leave(body)
+	}
+	return c.Err()
+}
+
+func (p *Packet) decodeMessages(c *wire.Cursor, family Family) {
 	for c.Len() > 0 {
 		p.Messages = slices.Grow(p.Messages, 1)[:len(p.Messages)+1]
 		_ = p.Messages[len(p.Messages)-1].Decode(c, family)
 	}
-	c.Leave(body)
-	return c.Err()
 }
 
 // Append appends the encoded packet to dst. Each address is written in the size

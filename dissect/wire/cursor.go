@@ -219,7 +219,7 @@ func (c *Cursor) Leave(r Region) {
 		c.FailShort(r.name, saturatingAdd(uint64(c.Len()), r.missing))
 		return
 	case c.Len() > 0:
-		c.Fault(r.name, c.Offset(), fmt.Sprintf("%d bytes follow its last field", c.Len()))
+		c.Fault(r.name, c.Offset(), fmt.Sprintf("its length exceeds its fields by %d", c.Len()))
 		c.Rest("surplus")
 	}
 	c.pos, c.end, c.bounded, c.stopped = r.end, r.outerEnd, r.bounded, false

@@ -53,7 +53,7 @@ func (c *Cursor) FailShort(field string, n uint64) {
 	}
 	e := Error{Field: field, Offset: c.Offset(), want: n, have: uint64(c.Len())}
 	if c.bounded {
-		e.Reason = fmt.Sprintf("needs %d bytes, but the length that encloses it leaves %d", n, c.Len())
+		e.Reason = fmt.Sprintf("the length that encloses it leaves %d of the %d bytes it needs", c.Len(), n)
 	} else {
 		c.short = true
 		c.needed = max(c.needed, saturatingAdd(uint64(c.Offset()), n))
