@@ -53,7 +53,7 @@ func matchesTBRPF(d *Dissector, g *packet.Datagram, known bool) bool {
 	}
 	family := familyOf(g)
 	expected := g.Src.Port() == tbrpf.Port || g.Dst.Port() == tbrpf.Port || g.Dst.Addr() == allRouters[family]
-	return d.tbrpf.sniff.Matches(g.Payload, family, expected)
+	return d.tbrpf.sniff.Matches(g.Payload, g.Missing, family, expected)
 }
 
 func (c *conversation) readTBRPF(at flow.Stamp, g *packet.Datagram, family tbrpf.Family) {

@@ -9,10 +9,13 @@ func (r *AdminRecord) decodeV7(c *wire.Cursor) {
 	record := openArray(c, "record_items")
 	r.Type = AdminType(readUint(c, "record_type"))
 	c.Explain(r.Name(7))
-	if r.Type == StatusReport {
+	switch {
+	case r.Type == StatusReport:
 		r.decodeStatusReportV7(c)
-	} else {
+	case record.indefinite || c.Len() == 0:
 		r.Raw = skipItem(c, "content")
+	default:
+		r.Raw = c.Rest("content")
 	}
 	record.close(c, 2)
 }

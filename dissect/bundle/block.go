@@ -21,11 +21,6 @@ const (
 	HopCountBlock     BlockType = 10 // 7
 )
 
-const (
-	confidentialityBlockV6 BlockType = 4  // RFC 6257
-	confidentialityBlockV7 BlockType = 12 // RFC 9172
-)
-
 var (
 	blockNamesV6 = names.Codes{
 		1: "payload", "bundle authentication", "payload integrity", "payload confidentiality",
@@ -97,7 +92,7 @@ func (b *Bundle) decodeBlock(c *wire.Cursor, decode func(*Bundle, *wire.Cursor, 
 func (b *Bundle) decodeData(c *wire.Cursor, blk *Block) {
 	kind := contentKind(b.Version, blk.Type)
 	admin := blk.Type == PayloadBlock && b.Has(Administrative) && b.holdsWholeADU(blk)
-	if kind == Raw && !admin || !c.OK() || blk.Length > uint64(c.Len()) || b.mayBeEncrypted(blk) {
+	if kind == Raw && !admin || !c.OK() || blk.Length > uint64(c.Len()) || b.isEncrypted(blk) {
 		blk.Data = c.Opaque("data", blk.Length)
 		return
 	}
@@ -116,15 +111,6 @@ func (b *Bundle) decodeData(c *wire.Cursor, blk *Block) {
 
 func (b *Bundle) holdsWholeADU(payload *Block) bool {
 	return !b.Has(Fragment) || b.FragmentOffset == 0 && b.TotalLength == payload.Length
-}
-
-// mayBeEncrypted reports whether a confidentiality block came earlier, in which
-// case the data could be ciphertext and must not be read as content.
-func (b *Bundle) mayBeEncrypted(blk *Block) bool {
-	if b.Version == 6 {
-		return blk.Type == PayloadBlock && b.Block(confidentialityBlockV6) != nil
-	}
-	return b.Version == 7 && b.Block(confidentialityBlockV7) != nil
 }
 
 func explainBlockType(c *wire.Cursor, version uint8, t BlockType) {

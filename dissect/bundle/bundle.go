@@ -57,6 +57,7 @@ type Bundle struct {
 	Admin    AdminRecord
 
 	references int // EID references decoded so far
+	secrecy    secrecy
 }
 
 // Extent says how far decoding got.

@@ -31,7 +31,7 @@ type Content struct {
 	HopCount     uint64
 	MetadataType uint64
 	URIs         [][]byte // with MetadataURI
-	Metadata     []byte   // with any other type
+	Metadata     []byte   // with any other type, or after the first 1,024 URIs
 }
 
 func contentKind(version uint8, t BlockType) ContentKind {
@@ -86,6 +86,10 @@ func (v *Content) decodePreviousHop(c *wire.Cursor, references []EID) {
 	}
 	text := bytes.TrimSuffix(c.Text("previous_node", uint64(c.Len())), []byte{0})
 	if scheme, ssp, ok := bytes.Cut(text, []byte{0}); ok {
+		ssp, _, surplus := bytes.Cut(ssp, []byte{0})
+		if surplus {
+			c.Fault("previous_node", start, "has more than two strings")
+		}
 		v.EID = textEID(scheme, ssp)
 		explainEID(c, &v.EID)
 		return
@@ -110,6 +114,9 @@ func (v *Content) decodeMetadata(c *wire.Cursor) {
 			return
 		}
 		v.URIs = append(v.URIs, c.Text("uri", uint64(n+1))[:n])
+	}
+	if c.Len() > 0 {
+		v.Metadata = c.Rest("metadata")
 	}
 }
 

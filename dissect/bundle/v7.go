@@ -28,6 +28,7 @@ func (b *Bundle) openV7(c *wire.Cursor) array {
 }
 
 func (b *Bundle) decodeBlocksV7(c *wire.Cursor, outer array) {
+	b.secrecy.blocks = c.Peek()
 	for outer.more(c, uint64(1+len(b.Blocks))) {
 		b.decodeBlock(c, (*Bundle).decodeBlockV7)
 	}

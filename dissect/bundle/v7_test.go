@@ -207,6 +207,31 @@ func TestABadCRCIsAStatus(t *testing.T) {
 	}
 }
 
+func TestOnlyTheTargetsOfEncryptionStayRaw(t *testing.T) {
+	const (
+		encrypted       = "85 07 02 00 00 41 17" // which would read as an age
+		plain           = "85 0a 04 00 00 43 820501"
+		confidentiality = "85 0c 03 00 00 45 8102 02 00 80"
+	)
+	for _, blocks := range []string{confidentiality + encrypted + plain, encrypted + plain + confidentiality} {
+		b, err := decodeV7(t, "9f"+primaryV7+blocks+payloadV7+"ff")
+		if err != nil || b.Block(bundle.AgeBlock).Content.Kind != bundle.Raw || b.Block(bundle.HopCountBlock).Content.HopLimit != 5 {
+			t.Errorf("%s gives %+v, %v", blocks, b.Blocks, err)
+		}
+	}
+}
+
+func TestOurLimitsAreNoFaultWhereALengthBoundsTheContent(t *testing.T) {
+	for _, message := range []string{
+		"9f 88 07 02 00 820100 820100 820100 820000 01 85 01 01 00 00 582b 8205" + strings.Repeat("81", 40) + "00 ff",
+		"06 10 0c 0201 0101 0000 0000 01 00 64 00 08 08 a005 01" + strings.Repeat(`"a:b" 00`, 1025),
+	} {
+		if _, err := decodeV7(t, message); err != nil {
+			t.Error(err)
+		}
+	}
+}
+
 func TestCRCsAreComputedAfterAnEdit(t *testing.T) {
 	b := bundle.Bundle{Version: 7, CRC: bundle.CRC{Type: bundle.CRC16}}
 	var again bundle.Bundle

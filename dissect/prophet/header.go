@@ -80,7 +80,9 @@ func (h *Header) Decode(c *wire.Cursor, version uint8) error {
 		h.Version = c.Uint8("version")
 		h.Flags = c.Uint8("flags")
 	} else {
-		h.Protocol = c.Uint8("protocol")
+		if h.Protocol = c.Uint8("protocol"); h.Protocol != 0 {
+			c.Fault("protocol", start, fmt.Sprintf("is %d, not 0", h.Protocol))
+		}
 		versionOffset++
 		both := c.Uint8("version_flags")
 		h.Version, h.Flags = both>>4, both&0x0f

@@ -3,6 +3,7 @@
 package tbrpf
 
 import (
+	"bytes"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -91,7 +92,7 @@ func soundBody(body []byte, family Family) bool {
 	c := wire.NewCursor(body)
 	var m Message
 	for c.Len() > 0 {
-		if m.Decode(c, family) != nil || !m.Type.Known() {
+		if m.Decode(c, family) != nil || !m.Type.Known() || len(bytes.Trim(m.Raw, "\x00")) > 0 {
 			return false
 		}
 	}
@@ -171,11 +172,11 @@ func decodeAddresses(c *wire.Cursor, name string, family Family, n int, list []n
 
 // encodeAddress writes an address; the zero Addr counts as 0.0.0.0.
 func encodeAddress(w *wire.Writer, name string, addr netip.Addr) {
-	bytes := addr.As16()
+	full := addr.As16()
 	if addr.Is6() {
-		w.Bytes(name, bytes[:])
+		w.Bytes(name, full[:])
 	} else {
-		w.Bytes(name, bytes[12:])
+		w.Bytes(name, full[12:])
 	}
 }
 

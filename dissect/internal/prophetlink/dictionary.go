@@ -22,8 +22,8 @@ type dictionary struct {
 	full  bool
 }
 
-// define adds an entry. An ID keeps its first meaning, as a receiver rejects a
-// conflict (RFC 6693 §4.3.2). It returns a limit the first time that one is passed.
+// define adds an entry, unless the ID has one. It returns a limit the first time
+// that one is passed.
 func (d *dictionary) define(limits *flow.Limits, id uint64, eid []byte) (passed flow.Limit) {
 	if _, known := d.names[id]; known || len(eid) == 0 || len(eid) > maxEID || d.full {
 		return ""
@@ -42,7 +42,14 @@ func (d *dictionary) define(limits *flow.Limits, id uint64, eid []byte) (passed 
 	return ""
 }
 
+// defineAll takes in a TLV, or as its receiver must, ignores all of one that gives
+// an ID a second meaning (RFC 6693 §3.2.1).
 func (d *dictionary) defineAll(limits *flow.Limits, names []prophet.Name) (passed flow.Limit) {
+	for _, n := range names {
+		if eid, known := d.names[n.ID]; known && !bytes.Equal(eid, n.EID) {
+			return ""
+		}
+	}
 	for _, n := range names {
 		if limit := d.define(limits, n.ID, n.EID); limit != "" {
 			return limit
@@ -83,24 +90,26 @@ func (l *linkNames) learn(side flow.Side, item *Item) flow.Limit {
 }
 
 func (l *linkNames) hello(side flow.Side, item *Item) flow.Limit {
-	function, instance := item.TLV.Function(2), item.Header.SenderInstance
+	var instances [2]uint16
+	instances[side], instances[side.Other()] = item.Header.SenderInstance, item.Header.ReceiverInstance
+	function := item.TLV.Function(2)
 	if function != prophet.SYN && function != prophet.SYNACK && function != prophet.ACK {
 		return ""
 	}
-	if l.settled && function != prophet.ACK && l.instances[side] != 0 && l.instances[side] != instance {
-		l.reset(l.limits) // the link has been reset (§5.2)
-		l.sentSYN, l.settled, l.instances = [2]bool{}, false, [2]uint16{}
+	// A SYN alone starts nothing on an established link (§5.2.1), but a SYNACK
+	// for other instances shows that both routers have begun again.
+	if l.settled && function == prophet.SYNACK && l.instances != instances {
+		l.reset(l.limits)
+		l.sentSYN, l.settled = [2]bool{}, false
 	}
-	if function != prophet.ACK || l.instances[side] == 0 {
-		l.instances[side] = instance
-	}
-	if eid := item.TLV.EID; len(eid) > 0 && len(eid) <= maxEID && !bytes.Equal(eid, l.routers[side]) {
+	eid := item.TLV.EID
+	if len(eid) > 0 && len(eid) <= maxEID && (l.routers[side] == nil || !l.settled) {
 		l.routers[side] = bytes.Clone(eid)
 	}
 	switch {
 	case l.settled:
 	case function == prophet.ACK:
-		l.settled = true
+		l.settled, l.instances = true, instances
 	case function == prophet.SYNACK:
 		l.sentSYN[side.Other()] = true
 	case item.Header.ReceiverInstance == 0: // a keep-alive names the peer's instance

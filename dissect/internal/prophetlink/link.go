@@ -91,4 +91,8 @@ func (s *Shared) walk(from origin, body []byte, cut bool) {
 		}
 		offset, body = offset+size, body[size:]
 	}
+	if cut && !item.Incomplete { // between two TLVs
+		item.HasTLV, item.Body, item.Err, item.Incomplete = false, wire.Span{}, nil, true
+		from.sink.Item(from.side, from.at, item)
+	}
 }

@@ -2,6 +2,7 @@ package prophetlink
 
 import (
 	"bytes"
+	"slices"
 
 	"github.com/dtnscope/dtnscope/dissect/internal/flow"
 	"github.com/dtnscope/dtnscope/dissect/prophet"
@@ -16,9 +17,29 @@ const (
 	signature = "\x00\x20"
 )
 
-// Opens judges the bytes at which a message should start. With final, no more
-// will follow them.
+// Opens judges the first bytes of a side. With final, no more will follow them.
 func (s *Shared) Opens(head []byte, final bool) flow.Verdict {
+	verdict := s.judge(head, final)
+	if m := &s.message; verdict != flow.No || !bytes.HasPrefix(head, []byte(signature)) || !m.First || !m.Split() {
+		return verdict
+	}
+	// The first submessage of a Hello need hold no more than the start of it.
+	const helloType = 0x01
+	c := &s.cursor
+	c.Reset(wire.Span{Bytes: head})
+	err := s.message.Header.Decode(c, 2)
+	switch result := s.message.Result; {
+	case c.Len() < 2 && c.Faults() == nil && !final:
+		return flow.Maybe
+	case err == nil && c.Len() >= 2 && result >= prophet.NoSuccessAck && result <= prophet.ReturnReceipt &&
+		c.Peek()[0] == helloType && plausible(&prophet.TLV{Type: prophet.Hello, Flags: c.Peek()[1]}):
+		return flow.Yes
+	}
+	return flow.No
+}
+
+// judge looks at bytes at which a whole message might start.
+func (s *Shared) judge(head []byte, final bool) flow.Verdict {
 	more := flow.Maybe
 	if final {
 		more = flow.No
@@ -39,16 +60,14 @@ func (s *Shared) Opens(head []byte, final bool) flow.Verdict {
 	case c.Short() && len(head) < sample && !final:
 		return flow.Maybe
 	}
-	for i := range m.TLVs {
-		// The sample may end inside the header of a later TLV.
-		if cut := c.Short() && i > 0 && i == len(m.TLVs)-1; !cut && !plausible(&m.TLVs[i]) {
-			return flow.No
-		}
-	}
 	if len(m.TLVs) == 0 {
 		return more
 	}
-	return flow.Yes
+	// Private TLVs may stand anywhere, but one at least must be of the RFC.
+	if slices.ContainsFunc(m.TLVs, func(t prophet.TLV) bool { return plausible(&t) }) {
+		return flow.Yes
+	}
+	return flow.No
 }
 
 func plausible(t *prophet.TLV) bool {
@@ -76,11 +95,18 @@ func (f *finder) Found(b *flow.Backlog, doomed int) bool {
 			return false
 		}
 		f.from += i
-		if verdict := f.Opens(b.From(f.from), f.from < doomed); verdict != flow.No {
+		if verdict := f.judgeAt(b, doomed); verdict != flow.No {
 			return verdict == flow.Yes
 		}
 	}
 	return false
+}
+
+func (f *finder) judgeAt(b *flow.Backlog, doomed int) flow.Verdict {
+	if f.from == 0 {
+		return f.Opens(b.From(0), doomed > 0)
+	}
+	return f.judge(b.From(f.from), f.from < doomed)
 }
 
 type search struct {
@@ -123,6 +149,9 @@ func (r *reader) resume(offset, taken int) (used int) {
 
 // startsHandshake looks at the message that the search has just accepted.
 func (r *reader) startsHandshake() bool {
+	if r.message.Split() {
+		return true
+	}
 	hello := &r.message.TLVs[0]
 	return hello.Type == prophet.Hello && hello.Function(2) <= prophet.SYNACK
 }

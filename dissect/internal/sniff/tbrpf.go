@@ -3,6 +3,7 @@ package sniff
 import (
 	"bytes"
 	"net/netip"
+	"slices"
 
 	"github.com/dtnscope/dtnscope/dissect/tbrpf"
 	"github.com/dtnscope/dtnscope/dissect/wire"
@@ -26,8 +27,8 @@ type TBRPF struct {
 }
 
 // Matches reports whether a datagram is a TBRPF packet. Where one is expected,
-// it may have faults.
-func (s *TBRPF) Matches(data []byte, family tbrpf.Family, expected bool) bool {
+// it may have faults. The capture lacks its last missing bytes.
+func (s *TBRPF) Matches(data []byte, missing int, family tbrpf.Family, expected bool) bool {
 	if len(data) == 0 || data[0]>>4 != tbrpf.Version {
 		return false
 	}
@@ -39,16 +40,16 @@ func (s *TBRPF) Matches(data []byte, family tbrpf.Family, expected bool) bool {
 	p := &s.packet
 	sound := p.Decode(&s.cursor, family) == nil && s.cursor.Len() == 0
 
-	s.bits, s.odd = 4, !sound
+	s.bits, s.odd = 4, !sound && (missing == 0 || s.cursor.Faults() != nil)
 	s.weigh(p.Flags&0x03 == 0, 2)
 	if !p.OneOctet {
 		s.weigh(p.Reserved == 0, 8)
 	}
 	if p.Flags&tbrpf.HasLength != 0 {
-		s.weigh(int(p.Length) == len(data), 16)
+		s.weigh(int(p.Length) == len(data)+missing, 16)
 	}
 	messages := s.weighMessages()
-	if sound && messages > 0 && p.Messages[len(p.Messages)-1].Type.Known() {
+	if sound && missing == 0 && messages > 0 && p.Messages[len(p.Messages)-1].Type.Known() {
 		s.bits += 8 // it ends where the datagram does
 	}
 	if expected {
@@ -80,20 +81,14 @@ func (s *TBRPF) weighMessages() (messages int) {
 			s.weigh(m.Options == 0, 6)
 		case m.Type.IsTopology():
 			s.weigh(m.Options&1 == 0 && m.Reserved == 0 && int(m.NRL)+int(m.NRNL) <= len(m.Addresses), 5)
-			s.weigh(isNode(m.RouterID), 0)
 		case m.Type.IsAssociation():
 			s.weigh(m.Options&3 == 0 && m.Subtype() <= tbrpf.Delete && m.Reserved == 0, 12)
-			s.weigh(isNode(m.RouterID), 0)
 		default:
 			s.odd = true
 			continue
 		}
-		for _, addr := range m.Addresses {
-			s.weigh(isNode(addr), 0)
-		}
+		s.weigh(!m.RouterID.IsUnspecified() && !slices.ContainsFunc(m.Addresses, netip.Addr.IsUnspecified), 0)
 		messages, padding = messages+1, 0
 	}
 	return messages
 }
-
-func isNode(addr netip.Addr) bool { return addr.IsValid() && !addr.IsUnspecified() }

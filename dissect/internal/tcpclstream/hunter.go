@@ -45,7 +45,8 @@ const (
 // A hunter looks for a message in a backlog. It is a flow.Probe.
 type hunter struct {
 	*Shared
-	strict  bool  // the stream may be of any protocol
+	probing bool  // the stream is not known to be TCPCL
+	strict  bool  // nor expected to be
 	version uint8 // 0 if it may be either
 
 	usual, usualID uint64 // from before the gap
@@ -62,6 +63,7 @@ type trail struct {
 
 	anchored    bool // it has met a sound bundle
 	segments    int
+	sawStart    bool
 	open        bool // the latest segment was not the last of its transfer
 	length, id  uint64
 	unjudgedEnd bool // whether a packet ends at next has not been weighed
@@ -79,7 +81,9 @@ func (h *hunter) Found(b *flow.Backlog, doomed int) bool {
 // hunt returns the earliest trail that is believed.
 func (h *hunter) hunt(b *flow.Backlog, doomed int) (found trail, ok bool) {
 	h.doomed = doomed
-	enough := func(t *trail) bool { return t.score >= believed || t.start < doomed && t.score >= believedAtLast }
+	enough := func(t *trail) bool {
+		return t.score >= believed || t.start < doomed && t.score >= believedAtLast && (t.anchored || !h.probing)
+	}
 	kept := h.trails[:0]
 	for i := range h.trails {
 		t := &h.trails[i]
@@ -242,7 +246,13 @@ func (h *hunter) passSegment(t *trail, b *flow.Backlog, size int) flow.Verdict {
 	if m.Length == 0 || t.segments > 0 && start == t.open || t.segments == 0 && h.strict && !start {
 		return flow.No
 	}
+	if !start && !t.sawStart && t.version == 3 && h.looksLikePayload(t, b) {
+		return flow.No
+	}
 	if start {
+		if t.segments == 1 && t.score == 0 && !t.sawStart {
+			return flow.No // nothing speaks for the segment before, and this one begins a trail of its own
+		}
 		data := b.From(t.next + size)
 		if verdict := h.weighBundle(t, data[:min(uint64(len(data)), m.Length)], m.Length); verdict != flow.Yes {
 			return verdict
@@ -266,10 +276,21 @@ func (h *hunter) passSegment(t *trail, b *flow.Backlog, size int) flow.Verdict {
 		t.score += forNextSegment
 	}
 	t.segments++
+	t.sawStart = t.sawStart || start
 	t.open, t.length, t.id = !m.Has(tcpcl.End), m.Length, m.TransferID
 	t.next += size + int(min(m.Length, 1<<30))
 	t.unjudgedEnd, t.control = true, -1
 	return flow.Yes
+}
+
+// looksLikePayload catches a run of bytes that each read as a short segment. Some
+// such run always ends just where a real message begins.
+func (h *hunter) looksLikePayload(t *trail, b *flow.Backlog) bool {
+	length := h.message.Length
+	if t.segments == 0 {
+		return length < minUsual && !b.IsBoundary(t.next)
+	}
+	return length < minUsual && length == t.length || t.score == 0 && length != t.length
 }
 
 // weighBundle looks at the data of a first segment, of which length were sent.

@@ -82,4 +82,6 @@ func Opens(head []byte, final bool) flow.Verdict {
 
 // NewProbe returns a probe for a side whose start is missing. Where TCPCL is
 // expected, less evidence will do.
-func (s *Shared) NewProbe(expected bool) flow.Probe { return &hunter{Shared: s, strict: !expected} }
+func (s *Shared) NewProbe(expected bool) flow.Probe {
+	return &hunter{Shared: s, probing: true, strict: !expected}
+}
