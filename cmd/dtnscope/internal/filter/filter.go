@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"strings"
 
 	"github.com/expr-lang/expr"
 	"github.com/expr-lang/expr/ast"
@@ -55,7 +56,10 @@ func explain(err error, inSource bool) error {
 	case !ok:
 		return err
 	case inSource:
-		return fmt.Errorf("%s at character %d; text goes in quotes, as in: bundle.source == \"ipn:1.1\"", located.Message, located.Column+1)
+		return fmt.Errorf(`%s at character %d; a filter looks like: bundle.version == 7 && bundle.source == "ipn:1.1"`,
+			located.Message, located.Column+1)
+	case strings.Contains(located.Message, "&& (mismatched types bool and"): // from the tests that guard a value
+		return errors.New("a value stands where a condition belongs; compare it with something")
 	}
 	return errors.New(located.Message)
 }
