@@ -15,7 +15,6 @@ linters:
     - misspell
     - nolintlint
     - revive
-    - thelper
     - unconvert
     - unparam
     - usestdlibvars

@@ -62,20 +62,16 @@ var bundlesOverUDP = datagramProtocol{proto: Bundle, matches: matchesBundle, rea
 
 var keepaliveUDP = []byte{0, 0, 0, 0}
 
-func matchesBundle(d *Dissector, g *packet.Datagram, known bool) bool {
+func matchesBundle(d *Dissector, g *packet.Datagram, known bool) flow.Verdict {
 	expected := known || g.Src.Port() == bundle.Port || g.Dst.Port() == bundle.Port
-	if bytes.Equal(g.Payload, keepaliveUDP) && g.Missing == 0 {
-		return expected
+	switch grade := d.bundles.sniff.Grade(g.Payload); {
+	case grade == sniff.Strong, grade == sniff.Weak && d.bundles.sniff.IsWhole(g.Payload):
+		return flow.Yes
+	case expected && (grade == sniff.Weak || bytes.Equal(g.Payload, keepaliveUDP) && g.Missing == 0),
+		grade == sniff.Short && (known || expected && g.Missing > 0 && len(g.Payload) > 0):
+		return flow.Maybe
 	}
-	switch d.bundles.sniff.Grade(g.Payload) {
-	case sniff.Strong:
-		return true
-	case sniff.Weak:
-		return expected || d.bundles.sniff.IsWhole(g.Payload)
-	case sniff.Short:
-		return known || expected && g.Missing > 0 && len(g.Payload) > 0
-	}
-	return false
+	return flow.No
 }
 
 func readBundleDatagram(c *conversation, at flow.Stamp, g *packet.Datagram) {

@@ -93,6 +93,7 @@ func TestOtherDatagramsGiveNoRecords(t *testing.T) {
 			c.UDP(client, temptingPorts[id%3], dnsQuery(t, uint16(id)))
 		}
 		c.UDP(client, temptingPorts[id%3], randomBytes(rng, rng.IntN(1<<rng.IntN(10))))
+		c.UDP(client, temptingPorts[id%2], randomBytes(rng, 100))
 	}
 	expect(t, read(t, c.Packets).records)
 }

@@ -70,6 +70,22 @@ func TestIPOptionsAndExtensionHeaders(t *testing.T) {
 	expect(t, read(t, rawPackets(v4, v6, offloaded)).types(), "BUNDLE 1", "BUNDLE 1", "BUNDLE 1")
 }
 
+func TestWiFiFragmentsAndRetries(t *testing.T) {
+	body := append(codectest.Bytes(t, snapIPv4), synth.UDP(client, oddPort, synth.Bundle(7, "ipn:1.1", 1, make([]byte, 100)))...)
+	var c synth.Capture
+	add := func(flags, sequence string, part []byte) {
+		c.Add(capture.LinkIEEE80211, append(codectest.Bytes(t, "08"+flags+"0000"+macs+"020000000003"+sequence), part...))
+	}
+	add("04", "1000", body[:60])
+	add("04", "1100", body[60:120])
+	add("0c", "1100", body[60:120])
+	add("00", "1200", body[120:])
+	add("08", "2000", body) // a retry whose first try was not captured
+	add("08", "2000", body)
+	expect(t, read(t, c.Packets).types(), "BUNDLE 1", "BUNDLE 1")
+	expect(t, read(t, without(c.Packets, 3)).notices, "802.11 frames of which a fragment is missing: 1")
+}
+
 func TestFramesThatCannotBeReadAreCounted(t *testing.T) {
 	var c synth.Capture
 	c.Add(147, []byte("private"))

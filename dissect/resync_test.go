@@ -2,6 +2,7 @@ package dissect_test
 
 import (
 	"bytes"
+	"encoding/binary"
 	"fmt"
 	"slices"
 	"strings"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/dtnscope/dtnscope/dissect"
 	"github.com/dtnscope/dtnscope/dissect/capture"
+	"github.com/dtnscope/dtnscope/dissect/internal/codectest"
 	"github.com/dtnscope/dtnscope/internal/synth"
 )
 
@@ -63,6 +65,13 @@ var payloads = map[string]func(size int) []byte{
 	"keep-alives": func(size int) []byte { return bytes.Repeat([]byte{0x40, 0x40, 0x04, 0x04}, size/4) },
 	"segments":    func(size int) []byte { return bytes.Repeat([]byte{0x10}, size) },
 	"text":        func(size int) []byte { return bytes.Repeat([]byte("0123 Some text, @ 30 `C. "), size/25) },
+	"small integers": func(size int) (data []byte) {
+		for rng := seeded(size); len(data) < size; {
+			data = binary.LittleEndian.AppendUint64(data, rng.Uint64N(1<<rng.IntN(8)))
+		}
+		return data
+	},
+	"digits": func(size int) []byte { return bytes.Repeat([]byte("1"), size) },
 	"counting": func(size int) []byte {
 		data := make([]byte, size)
 		for i := range data {
@@ -95,6 +104,37 @@ func TestALateStartAmongTinySegments(t *testing.T) {
 		tr := newTrial(t, version, oddPort, 40, payloads["random"])
 		tr.judge(t, 0, tr.spans[2][0]+20)
 	})
+}
+
+func TestLossAmongOneBytePackets(t *testing.T) {
+	bothVersions(t, func(t *testing.T, version uint8) {
+		packets := over(server, 1, session(seeded(1), version, 1000, 20, 20, 20)...)
+		whole := read(t, packets).records
+		for lost := 3; lost < len(packets)/2; lost++ {
+			got := read(t, without(packets, lost))
+			for _, r := range got.records {
+				if !strings.HasSuffix(r, " incomplete") && !slices.Contains(whole, r) {
+					t.Errorf("without packet %d: %q was never sent", lost, r)
+				}
+			}
+			if !slices.Contains(got.bundles(), "BUNDLE 3") {
+				t.Errorf("without packet %d: the bundles are %q", lost, got.bundles())
+			}
+		}
+	})
+}
+
+func TestABundleOutlivesTheLossOfItsSegmentHeader(t *testing.T) {
+	for segmentSize, want := range map[int]string{5000: "BUNDLE 1", 1000: "BUNDLE 1 incomplete"} {
+		turns := session(seeded(1), 3, segmentSize, 2000, 10)
+		header, data := synth.Turn{Data: turns[2].Data[:3]}, synth.Turn{Data: turns[2].Data[3:]}
+		expect(t, read(t, without(over(server, 1460, slices.Replace(turns, 2, 3, header, data)...), 5)).bundles(), want, "BUNDLE 2")
+	}
+}
+
+func TestALateStartWithABundleFromANodeWithoutAClock(t *testing.T) {
+	segment := codectest.Bytes(t, `13 14 06 10 0c 0101 0201 0000 0000 00 07 3c 00 01 08 02 "hi"`)
+	expect(t, read(t, over(oddPort, 1460, synth.Turn{Data: segment})[3:]).bundles(), "BUNDLE 7")
 }
 
 // With Nagle's algorithm or a fast sender, no message starts a packet.

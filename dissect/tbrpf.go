@@ -47,9 +47,9 @@ func familyOf(g *packet.Datagram) tbrpf.Family {
 	return tbrpf.IPv4
 }
 
-func matchesTBRPF(d *Dissector, g *packet.Datagram, known bool) bool {
-	if known {
-		return len(g.Payload) > 0 && g.Payload[0]>>4 == tbrpf.Version
+func matchesTBRPF(d *Dissector, g *packet.Datagram, known bool) flow.Verdict {
+	if known && len(g.Payload) > 0 && g.Payload[0]>>4 == tbrpf.Version {
+		return flow.Yes
 	}
 	family := familyOf(g)
 	expected := g.Src.Port() == tbrpf.Port || g.Dst.Port() == tbrpf.Port || g.Dst.Addr() == allRouters[family]

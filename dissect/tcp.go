@@ -21,7 +21,7 @@ type streamProtocol struct {
 var streamProtocols = [...]*streamProtocol{&tcpclOverTCP, &prophetOverTCP}
 
 // A connection passes the streams of TCP to a detector until that has recognised
-// them, and then to their follower. It is a flow.Stream.
+// them, and then to their follower. It is a tcp.Stream.
 type connection struct {
 	conversation
 	conn     *tcp.Conn
@@ -29,7 +29,7 @@ type connection struct {
 	follower flow.Stream // nil if that was for no protocol
 }
 
-func (d *Dissector) openConnection(conn *tcp.Conn) flow.Stream {
+func (d *Dissector) openConnection(conn *tcp.Conn) tcp.Stream {
 	c := &connection{conversation: conversation{d: d, addrs: conn.Addrs}, conn: conn}
 	rule, forced := d.options.ruleFor(false, conn.Addrs[0].Port(), conn.Addrs[1].Port())
 	if !forced {
@@ -68,6 +68,12 @@ func (c *connection) Gap(side flow.Side, at flow.Stamp, gap flow.Gap) {
 	if c.follower != nil {
 		c.reportGap(side, at, gap)
 		c.follower.Gap(side, at, gap)
+	}
+}
+
+func (c *connection) TooEarly(side flow.Side, at flow.Stamp, n int) {
+	if c.follower != nil {
+		c.Missed(side, at, flow.Bytes(n)+" from before the first ones captured came too late to be read")
 	}
 }
 

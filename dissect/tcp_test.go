@@ -65,9 +65,46 @@ func TestPortReuse(t *testing.T) {
 
 func TestPortReuseWithoutAnyHandshake(t *testing.T) {
 	var first, second synth.Capture
-	first.Connect(client, server, 1<<30).Play(session(seeded(1), 3, 1000, 500))
+	first.Connect(client, server, 30<<20).Play(session(seeded(1), 3, 1000, 500))
 	second.Connect(client, server, 5).Play(session(seeded(2), 3, 1000, 500))
 	expect(t, read(t, append(first.Packets[3:], second.Packets[3:]...)).bundles(), "BUNDLE 1", "BUNDLE 1")
+}
+
+func TestPortReuseWithTheSameSequenceNumbers(t *testing.T) {
+	var c synth.Capture
+	for seed := range 2 {
+		c.Connect(client, server, 1).Play(session(seeded(seed), 3, 1000, 500))
+		c.Wait(time.Minute)
+	}
+	expect(t, read(t, c.Packets).bundles(), "BUNDLE 1", "BUNDLE 1")
+}
+
+func TestAStragglerDoesNotDisturbTheNextConnection(t *testing.T) {
+	var c synth.Capture
+	c.Connect(client, server, 1<<30).Play(session(seeded(1), 3, 1000, 500))
+	straggler := c.Packets[5]
+	c.Connect(client, server, 5).Play(session(seeded(2), 3, 1000, 3000))
+	got := read(t, slices.Insert(c.Packets, len(c.Packets)-3, straggler))
+	expect(t, got.bundles(), "BUNDLE 1", "BUNDLE 1")
+	expect(t, got.notices)
+}
+
+func TestBytesFromBeforeALateStartAreReported(t *testing.T) {
+	packets := over(server, 1460, session(seeded(1), 3, 1000, 100, 100)...)
+	read(t, []capture.Packet{packets[7], packets[5]}).expectNotice(t, "152 bytes from before the first ones captured")
+}
+
+func TestAResetThatThePeerWouldIgnoreEndsNothing(t *testing.T) {
+	var c synth.Capture
+	conn := c.Connect(client, server, 1000)
+	turns := session(seeded(1), 3, 1000, 3000)
+	conn.Play(turns[:4])
+	conn.Seq[synth.Server] += 30000
+	conn.Reset(synth.Server)
+	conn.Seq[synth.Server] -= 30000
+	c.Wait(time.Minute)
+	conn.Play(turns[4:])
+	expect(t, read(t, c.Packets).bundles(), "BUNDLE 1")
 }
 
 func TestAMissingHandshakeCostsNothing(t *testing.T) {

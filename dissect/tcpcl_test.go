@@ -13,8 +13,8 @@ func play(t *testing.T, version uint8, turns ...[]synth.Turn) outcome {
 	return read(t, over(oddPort, 1460, append(synth.Greeting(version), slices.Concat(turns...)...)...))
 }
 
-func refusal(version uint8, id uint64) []synth.Turn {
-	return []synth.Turn{synth.Say(synth.Server, tcpcl.Message{Version: version, Type: tcpcl.Refuse, TransferID: id, Reason: 2})}
+func refusal(version uint8) []synth.Turn {
+	return []synth.Turn{synth.Say(synth.Server, tcpcl.Message{Version: version, Type: tcpcl.Refuse, TransferID: 1, Reason: 2})}
 }
 
 func TestRefusal(t *testing.T) {
@@ -25,10 +25,10 @@ func TestRefusal(t *testing.T) {
 			turns [][]synth.Turn
 			want  []string
 		}{
-			"then the next bundle":        {[][]synth.Turn{first[:1], refusal(version, 1), second}, []string{"BUNDLE 2"}},
-			"then the end":                {[][]synth.Turn{first[:3], refusal(version, 1)}, nil},
-			"too late to stop the sender": {[][]synth.Turn{whole[:1], refusal(version, 1)}, []string{"BUNDLE 1"}},
-			"of the bundle before":        {[][]synth.Turn{whole[:1], second[:1], refusal(version, 1)}, []string{"BUNDLE 1", "BUNDLE 2 incomplete"}},
+			"then the next bundle":        {[][]synth.Turn{first[:1], refusal(version), second}, []string{"BUNDLE 2"}},
+			"then the end":                {[][]synth.Turn{first[:3], refusal(version)}, nil},
+			"too late to stop the sender": {[][]synth.Turn{whole[:1], refusal(version)}, []string{"BUNDLE 1"}},
+			"of the bundle before":        {[][]synth.Turn{whole[:1], second[:1], refusal(version)}, []string{"BUNDLE 1", "BUNDLE 2 incomplete"}},
 			"none, and a second start":    {[][]synth.Turn{first[:2], second}, []string{"BUNDLE 1 incomplete", "BUNDLE 2"}},
 		} {
 			t.Run(name, func(t *testing.T) { expect(t, play(t, version, tc.turns...).bundles(), tc.want...) })

@@ -15,7 +15,8 @@ const maxFlows = 4096
 type datagramProtocol struct {
 	proto Proto
 	// matches judges a datagram; known says that its flow has had the protocol before.
-	matches func(d *Dissector, g *packet.Datagram, known bool) bool
+	// Maybe is enough to read the datagram, but only Yes makes the flow known.
+	matches func(d *Dissector, g *packet.Datagram, known bool) flow.Verdict
 	read    func(c *conversation, at flow.Stamp, g *packet.Datagram)
 }
 
@@ -28,10 +29,16 @@ func (d *Dissector) udp(at flow.Stamp, g *packet.Datagram, whole bool) {
 	rule, forced := d.options.ruleFor(true, g.Src.Port(), g.Dst.Port())
 	known := d.flows[c.addrs]
 	for _, p := range datagramProtocols {
-		if forced && p.proto != rule.Proto || !forced && !p.matches(d, g, known == p.proto) {
+		verdict := flow.No
+		if !forced {
+			verdict = p.matches(d, g, known == p.proto)
+		} else if p.proto == rule.Proto {
+			verdict = flow.Maybe
+		}
+		if verdict == flow.No {
 			continue
 		}
-		if known != p.proto {
+		if verdict == flow.Yes && known != p.proto {
 			if len(d.flows) == maxFlows {
 				clear(d.flows)
 			}

@@ -53,11 +53,12 @@ func TestIPFragments(t *testing.T) {
 		a, b, sameID := fragments(datagram(1), 7), fragments(datagram(2), 8), fragments(datagram(2), 7)
 		whole := read(t, rawPackets(datagram(1), datagram(2))).records
 		for name, frames := range map[string][][]byte{
-			"in order":               slices.Concat(a, b),
-			"reversed and mixed":     {a[2], b[2], a[1], b[1], a[0], b[0]},
-			"each twice":             {a[0], a[0], a[1], a[1], a[2], a[2], b[2], b[2], b[1], b[1], b[0], b[0]},
-			"with the same ID":       slices.Concat(a, sameID),
-			"with a straggling copy": {a[0], a[1], a[2], a[0], b[0], b[1], b[2]},
+			"in order":                 slices.Concat(a, b),
+			"reversed and mixed":       {a[2], b[2], a[1], b[1], a[0], b[0]},
+			"each twice":               {a[0], a[0], a[1], a[1], a[2], a[2], b[2], b[2], b[1], b[1], b[0], b[0]},
+			"with the same ID":         slices.Concat(a, sameID),
+			"with a straggling copy":   {a[0], a[1], a[2], a[0], b[0], b[1], b[2]},
+			"a copy, then the same ID": slices.Concat(a, a[1:2], sameID),
 		} {
 			t.Run(name, func(t *testing.T) {
 				got := read(t, rawPackets(frames...))
@@ -72,6 +73,16 @@ func TestIPFragments(t *testing.T) {
 			got.expectNotice(t, "fragment is missing")
 		}
 		expect(t, read(t, rawPackets(a[0], a[1], sameID[0], sameID[1], sameID[2])).bundles(), "BUNDLE 1 incomplete", "BUNDLE 2")
+
+		// A receiver would join these two as well, but what is left over shows it.
+		read(t, rawPackets(a[1], a[2], sameID[0], fragments(synth.UDP(addrs[0], addrs[1], randomBytes(seeded(1), 1100)), 7)[1])).
+			expectNotice(t, "IP datagrams whose first fragment is missing: 1")
+
+		reused := rawPackets(a[0], a[1], a[2], sameID[2], sameID[1], sameID[0])
+		for i := 3; i < len(reused); i++ {
+			reused[i].Time = reused[i].Time.Add(time.Hour)
+		}
+		expect(t, read(t, reused).records, whole...)
 
 		late := rawPackets(a[0], a[1], datagram(2))
 		late[2].Time = late[2].Time.Add(time.Minute)

@@ -11,14 +11,16 @@ import (
 
 // unread counts the frames that could not be looked into.
 type unread struct {
-	links              map[capture.LinkType]uint64
-	encrypted, corrupt uint64
+	links                           map[capture.LinkType]uint64
+	encrypted, corrupt, fragmentary uint64
 }
 
 func (u *unread) count(outcome packet.Outcome, link capture.LinkType) {
 	switch outcome {
 	case packet.Encrypted:
 		u.encrypted++
+	case packet.Fragmentary:
+		u.fragmentary++
 	case packet.Corrupt:
 		u.corrupt++
 	default:
@@ -40,6 +42,7 @@ func (d *Dissector) reportUnread() {
 	}
 	report(Unreadable, d.unread.encrypted, "802.11 frames that are encrypted")
 	report(Missed, d.unread.corrupt, "802.11 frames left out for a bad checksum")
+	report(Missed, d.unread.fragmentary, "802.11 frames of which a fragment is missing")
 	report(Missed, d.fragments.Headless, "IP datagrams whose first fragment is missing")
 	d.unread, d.fragments.Headless = unread{}, 0
 }

@@ -100,7 +100,10 @@ func send(stream, sizes []byte) []capture.Packet {
 func records(t *testing.T, packets []capture.Packet, options dissect.Options) (list []string, troubled bool) {
 	t.Helper()
 	options.OnNotice = func(dissect.Notice) { troubled = true }
-	for r := range dissect.Records(synth.Source(packets), options) {
+	for r, err := range dissect.Records(synth.Source(packets), options) {
+		if err != nil {
+			t.Fatal(err)
+		}
 		checkRecord(t, r)
 		list = append(list, r.Type()+string(r.Header)+string(r.Body.Bytes))
 		// The size of its packet decides the layout of a contact header of an unknown version.

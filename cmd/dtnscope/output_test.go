@@ -42,7 +42,7 @@ func checkOutput(t *testing.T, args []string, output string) {
 		}
 		for _, row := range rows {
 			for cell := range strings.SplitSeq(strings.Join(row, ";"), ";") {
-				if cell = strings.TrimLeft(cell, ` "`); cell != "" && strings.Contains("=+-@", cell[:1]) {
+				if cell = strings.TrimLeft(cell, ` "`); cell != "" && strings.ContainsAny(cell[:1], "=+-@") {
 					t.Fatalf("%q prints the formula %q", args, cell)
 				}
 			}

@@ -48,7 +48,7 @@ func ParseEID(uri string) (EID, error) {
 	scheme, ssp, ok := strings.Cut(uri, ":")
 	switch {
 	case !ok || scheme == "":
-		return EID{}, fmt.Errorf("endpoint ID %q has no scheme, such as dtn: or ipn:", uri)
+		return EID{}, fmt.Errorf("endpoint ID %q has no scheme, such as dtn or ipn", uri)
 	case uri == "dtn:none":
 		return EID{}, nil
 	case scheme != "ipn":
@@ -148,11 +148,11 @@ func splitURI(c *wire.Cursor, name string, offset int, uri []byte) EID {
 func (e *EID) decodeCBOR(c *wire.Cursor, name string) {
 	c.Begin(name)
 	list := openArray(c, "eid_items")
-	switch scheme := readUint(c, "scheme"); {
-	case scheme == schemeCodeDTN:
+	switch scheme := readUint(c, "scheme"); scheme {
+	case schemeCodeDTN:
 		c.Explain("dtn")
 		e.decodeDTN(c)
-	case scheme == schemeCodeIPN:
+	case schemeCodeIPN:
 		c.Explain("ipn")
 		e.decodeIPN(c)
 	default:

@@ -1,6 +1,7 @@
 package defrag
 
 import (
+	"bytes"
 	"cmp"
 	"slices"
 	"time"
@@ -18,7 +19,7 @@ const (
 
 	// What a datagram and a piece cost beside their bytes.
 	datagramCost = 1536
-	pieceCost    = 64
+	pieceCost    = 96
 )
 
 // A datagram keeps its fragments in the order in which they came, so that an
@@ -30,27 +31,30 @@ type datagram struct {
 	at       flow.Stamp // of the latest fragment
 	length   int        // -1 until the last fragment is seen
 
-	bytes   []byte
-	pieces  []piece
-	sums    map[int]uint32 // of each piece, by its offset
-	lastSum uint32
-	seen    [maxUnits / 64]uint64 // a bit for each unit that was on the wire
-	prefix  int                   // units seen without a break from the start
+	bytes    []byte
+	pieces   []piece
+	byOffset map[int]piece         // the longest
+	seen     [maxUnits / 64]uint64 // a bit for each unit that was on the wire
+	prefix   int                   // units seen without a break from the start
 }
 
 type piece struct {
 	offset   int
 	from, to int // in bytes
+	sum      uint32
 }
 
 // conflicts reports whether a fragment belongs to a later datagram with this ID.
-func (d *datagram) conflicts(ip *packet.IP, sum uint32) bool {
-	known, ok := d.sums[ip.FragmentOffset]
-	return ok && known != sum
+// A copy that a router has cut at other places does not.
+func (d *datagram) conflicts(ip *packet.IP) bool {
+	known := d.byOffset[ip.FragmentOffset]
+	n := min(known.to-known.from, len(ip.Payload))
+	end := ip.FragmentOffset + len(ip.Payload) + ip.Missing
+	return !bytes.Equal(d.bytes[known.from:][:n], ip.Payload[:n]) || d.length >= 0 && (end > d.length || !ip.MoreFragments && end != d.length)
 }
 
 func (d *datagram) add(pool *budget.Pool, at flow.Stamp, ip *packet.IP, sum uint32) bool {
-	if _, copied := d.sums[ip.FragmentOffset]; copied {
+	if known, ok := d.byOffset[ip.FragmentOffset]; ok && known.to-known.from >= len(ip.Payload) && (ip.MoreFragments || d.length >= 0) {
 		return true
 	}
 	if !pool.Charge(pieceCost) {
@@ -62,11 +66,11 @@ func (d *datagram) add(pool *budget.Pool, at flow.Stamp, ip *packet.IP, sum uint
 		pool.Refund(pieceCost)
 		return false
 	}
-	if d.sums == nil {
-		d.sums = map[int]uint32{}
+	if d.byOffset == nil {
+		d.byOffset = map[int]piece{}
 	}
-	d.pieces = append(d.pieces, piece{offset: ip.FragmentOffset, from: from, to: len(d.bytes)})
-	d.sums[ip.FragmentOffset], d.lastSum, d.at = sum, sum, at
+	p := piece{offset: ip.FragmentOffset, from: from, to: len(d.bytes), sum: sum}
+	d.pieces, d.byOffset[p.offset], d.at = append(d.pieces, p), p, at
 	if ip.FragmentOffset == 0 {
 		d.protocol = ip.Protocol
 	}

@@ -5,6 +5,7 @@ import (
 	"container/list"
 	"hash/crc32"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/google/gopacket/layers"
@@ -17,8 +18,11 @@ import (
 const (
 	// Timeout is how long, in capture time, a datagram waits for its fragments.
 	Timeout = 30 * time.Second
-	// maxDone bounds the finished datagrams that are remembered.
-	maxDone = 1024
+	// A finished datagram is remembered for a moment, so that the copies that a
+	// capture may have of its fragments start no new one.
+	echoTime  = time.Second
+	maxDone   = 1024
+	maxEchoes = 64 // fragments of each
 )
 
 type key struct {
@@ -48,7 +52,8 @@ type Table struct {
 // A fingerprint tells copies of a finished datagram's fragments from the
 // fragments of a new one that reuses its ID.
 type fingerprint struct {
-	first, last uint32 // sums of its first fragment, and of the one that completed it
+	sums  []uint32
+	until time.Duration
 }
 
 // New returns an empty table that borrows from pool.
@@ -64,12 +69,12 @@ func (t *Table) Add(at flow.Stamp, now time.Duration, ip *packet.IP) {
 	}
 	sum := crc32.Update(uint32(ip.FragmentOffset), crc32.IEEETable, ip.Payload)
 	e := t.open[k]
-	if e != nil && held(e).conflicts(ip, sum) {
+	if e != nil && held(e).conflicts(ip) {
 		t.finish(e)
 		e = nil
 	}
 	if e == nil {
-		if before, ok := t.done[k]; ok && before.last == sum {
+		if before, ok := t.done[k]; ok && now < before.until && slices.Contains(before.sums, sum) {
 			return
 		}
 		if !t.makeRoom(at, nil, func() bool { return t.pool.Charge(datagramCost) }) {
@@ -79,9 +84,24 @@ func (t *Table) Add(at flow.Stamp, now time.Duration, ip *packet.IP) {
 		t.open[k] = e
 	}
 	d := held(e)
-	if !t.makeRoom(at, e, func() bool { return d.add(t.pool, at, ip, sum) }) || d.covered() {
+	added := t.makeRoom(at, e, func() bool { return d.add(t.pool, at, ip, sum) })
+	if d.covered() {
+		t.remember(d, now)
+	}
+	if !added || d.covered() {
 		t.finish(e)
 	}
+}
+
+func (t *Table) remember(d *datagram, now time.Duration) {
+	if len(t.done) == maxDone {
+		clear(t.done)
+	}
+	f := fingerprint{until: now + echoTime}
+	for _, p := range d.pieces[max(len(d.pieces)-maxEchoes, 0):] {
+		f.sums = append(f.sums, p.sum)
+	}
+	t.done[d.key] = f
 }
 
 func held(e *list.Element) *datagram { return e.Value.(*datagram) }
@@ -114,29 +134,17 @@ func (t *Table) finish(e *list.Element) {
 	t.order.Remove(e)
 	delete(t.open, d.key)
 	t.scratch = d.assemble(t.scratch[:0])
-	before, reused := t.done[d.key]
-	first, hasFirst := d.sums[0]
-	whole := d.covered()
-	if whole {
-		if len(t.done) == maxDone {
-			clear(t.done)
-		}
-		t.done[d.key] = fingerprint{first: first, last: d.lastSum}
-	}
 	t.pool.Release(d.bytes)
 	t.pool.Refund(datagramCost + pieceCost*len(d.pieces))
-
-	switch {
-	case !whole && reused && (!hasFirst || first == before.first): // stray copies
-	case !hasFirst:
+	if _, hasFirst := d.byOffset[0]; !hasFirst {
 		t.Headless++
-	default:
-		t.packet = packet.IP{
-			Src: d.key.src, Dst: d.key.dst, Protocol: d.protocol,
-			Payload: t.scratch, Missing: max(d.length-len(t.scratch), 0),
-		}
-		if t.packet.SkipExtensions() && !t.packet.Fragment {
-			t.Deliver(d.at, &t.packet, whole)
-		}
+		return
+	}
+	t.packet = packet.IP{
+		Src: d.key.src, Dst: d.key.dst, Protocol: d.protocol,
+		Payload: t.scratch, Missing: max(d.length-len(t.scratch), 0),
+	}
+	if t.packet.SkipExtensions() && !t.packet.Fragment {
+		t.Deliver(d.at, &t.packet, d.covered())
 	}
 }

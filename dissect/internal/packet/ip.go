@@ -17,6 +17,7 @@ const (
 	Read        Outcome = iota // whether or not it held IP
 	UnknownLink                // its link type has no decoder
 	Encrypted                  // 802.11 with link-layer encryption
+	Fragmentary                // it shows that an 802.11 fragment is missing
 	Corrupt                    // the radio reported a bad checksum
 )
 
@@ -45,6 +46,7 @@ type Decoder struct {
 	tcp      layers.TCP
 	udp      layers.UDP
 	packet   IP
+	stations map[[macLength]byte]station
 }
 
 const (

@@ -97,9 +97,10 @@ func (d *Decoder) wifi(frame []byte, padded bool) Outcome {
 	if padded {
 		length = align(length, 4)
 	}
-	body := frame[min(length, len(frame)):]
+	body, outcome := d.admit(frame, frame[min(length, len(frame)):])
 
 	switch {
+	case body == nil:
 	case frame[1]&protected != 0:
 		// Some drivers decrypt a frame, yet leave its flag and its cipher header.
 		if !d.msdu(body) && !d.msdu(body[min(ccmpHeader, len(body)):]) {
@@ -114,7 +115,7 @@ func (d *Decoder) wifi(frame []byte, padded bool) Outcome {
 	default:
 		d.msdu(body)
 	}
-	return Read
+	return outcome
 }
 
 // msdu reads a frame's body, which in an 802.11s mesh starts with a control

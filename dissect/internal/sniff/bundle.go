@@ -44,7 +44,7 @@ func (s *Bundles) Grade(data []byte) Grade {
 		return Short
 	case b.Version == 7 && err == nil:
 		return Strong
-	case b.Version == 7 && c.Offset() > len("\x9f\x88\x07\x00\x00\x82"):
+	case b.Version == 7 && (b.Extent != bundle.NoPrimary || usualStartV7(data)):
 		return Weak
 	case b.Extent == bundle.NoPrimary || err != nil && !alone:
 		return Unlike
@@ -56,6 +56,10 @@ func (s *Bundles) Grade(data []byte) Grade {
 		return Strong
 	}
 	return Weak
+}
+
+func usualStartV7(data []byte) bool {
+	return len(data) > 3 && data[0] == 0x9f && data[1]&^3 == 0x88 && data[2] == 7
 }
 
 // couldStartBundle spares the decoder the bytes that are plainly something else.
@@ -108,4 +112,10 @@ func isScheme(e *bundle.EID) bool {
 func (s *Bundles) IsWhole(data []byte) bool {
 	s.cursor.Reset(wire.Span{Bytes: data})
 	return s.bundle.Decode(&s.cursor) == nil && s.cursor.Len() == 0 && s.bundle.Payload() != nil
+}
+
+// IsStart reports whether data is a sound bundle that is cut short after its primary block.
+func (s *Bundles) IsStart(data []byte) bool {
+	s.cursor.Reset(wire.Span{Bytes: data})
+	return s.bundle.Decode(&s.cursor) != nil && s.cursor.Faults() == nil && s.bundle.Extent == bundle.PrimaryRead
 }

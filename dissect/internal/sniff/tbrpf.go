@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/dtnscope/dtnscope/dissect/internal/flow"
 	"github.com/dtnscope/dtnscope/dissect/tbrpf"
 	"github.com/dtnscope/dtnscope/dissect/wire"
 )
@@ -12,7 +13,7 @@ import (
 // TBRPF has no magic number, so a packet is judged by how unlikely its fixed
 // values are by chance. Evidence is counted in bits.
 const (
-	bitsExpected  = 18 // suffices where the port or the group is TBRPF's
+	bitsExpected  = 20 // suffices where the port or the group is TBRPF's
 	bitsElsewhere = 28 // and elsewhere, if nothing is odd
 
 	maxPadding = 7
@@ -26,15 +27,15 @@ type TBRPF struct {
 	odd    bool
 }
 
-// Matches reports whether a datagram is a TBRPF packet. Where one is expected,
-// it may have faults. The capture lacks its last missing bytes.
-func (s *TBRPF) Matches(data []byte, missing int, family tbrpf.Family, expected bool) bool {
+// Matches says Yes to a sound TBRPF packet, and where one is expected, Maybe to
+// one with faults. The capture lacks its last missing bytes.
+func (s *TBRPF) Matches(data []byte, missing int, family tbrpf.Family, expected bool) flow.Verdict {
 	if len(data) == 0 || data[0]>>4 != tbrpf.Version {
-		return false
+		return flow.No
 	}
 	// This test comes early because the short headers of QUIC get this far.
 	if !expected && (len(data) < 2 || data[0]&0x03 != 0 || data[0]&0x0c != 0 && data[1] != 0) {
-		return false
+		return flow.No
 	}
 	s.cursor.Reset(wire.Span{Bytes: data})
 	p := &s.packet
@@ -52,10 +53,14 @@ func (s *TBRPF) Matches(data []byte, missing int, family tbrpf.Family, expected 
 	if sound && missing == 0 && messages > 0 && p.Messages[len(p.Messages)-1].Type.Known() {
 		s.bits += 8 // it ends where the datagram does
 	}
-	if expected {
-		return s.bits >= bitsExpected
+	switch {
+	case messages == 0:
+	case s.bits >= bitsElsewhere && !s.odd:
+		return flow.Yes
+	case s.bits >= bitsExpected && expected:
+		return flow.Maybe
 	}
-	return s.bits >= bitsElsewhere && messages > 0 && !s.odd
+	return flow.No
 }
 
 // weigh counts a property that chance gives once in 1<<bits times.
@@ -80,7 +85,7 @@ func (s *TBRPF) weighMessages() (messages int) {
 		case m.Type.IsHello():
 			s.weigh(m.Options == 0, 6)
 		case m.Type.IsTopology():
-			s.weigh(m.Options&1 == 0 && m.Reserved == 0 && int(m.NRL)+int(m.NRNL) <= len(m.Addresses), 5)
+			s.weigh(m.Options&1 == 0 && m.Reserved == 0 && int(m.NRL)+int(m.NRNL) <= len(m.Addresses), 6)
 		case m.Type.IsAssociation():
 			s.weigh(m.Options&3 == 0 && m.Subtype() <= tbrpf.Delete && m.Reserved == 0, 12)
 		default:

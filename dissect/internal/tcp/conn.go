@@ -8,25 +8,20 @@ import (
 	"github.com/dtnscope/dtnscope/dissect/internal/packet"
 )
 
-// How far from a side's position a sequence number can be and still belong to
-// the connection. Anything else is a new one whose handshake was not captured.
-const (
-	maxAhead  = 256 << 20
-	maxBehind = 64 << 20
-)
-
 // A Conn is one connection.
 type Conn struct {
 	Addrs [2]netip.AddrPort // by flow.Side
 
 	table  *Table
 	halves [2]half
-	stream flow.Stream
+	former [2]span
+	stream Stream
 
 	ignored  bool
 	reset    bool
 	spent    bool // nothing more is delivered
 	listed   bool // in Table.waiting
+	openedAt time.Duration
 	resetAt  time.Duration
 	deadline time.Duration // for a hole, or once spent, for stragglers; 0 if none
 
@@ -41,32 +36,6 @@ func (c *Conn) sideOf(s *packet.Segment) flow.Side {
 		return flow.Client
 	}
 	return flow.Server
-}
-
-// supersededBy reports whether a segment belongs to a later connection between
-// the same ports.
-func (c *Conn) supersededBy(s *packet.Segment) bool {
-	h := &c.halves[c.sideOf(s)]
-	switch {
-	case s.SYN && !s.ACK && (c.spent || c.reset):
-		return true
-	case s.SYN && h.started:
-		// Without hasSYN, this may be the handshake arriving after the first data.
-		return h.first != s.Seq+1 && (h.hasSYN || h.first-(s.Seq+1) > 1<<16)
-	case s.SYN:
-		other := &c.halves[c.sideOf(s).Other()]
-		return c.spent || !s.ACK && other.started && !other.hasSYN
-	case s.RST || len(s.Payload)+s.Missing == 0 || c.ignored:
-		return false
-	case !h.started:
-		return c.spent
-	}
-	offset := h.offset(s.Seq)
-	// A keep-alive probe may carry one byte, in the place of the SYN or the FIN.
-	if c.spent && c.table.now >= c.deadline || h.ended && offset+int64(len(s.Payload)+s.Missing) > h.pos+1 {
-		return true
-	}
-	return offset > h.pos+maxAhead || offset < h.pos-maxBehind || h.hasSYN && offset < -1
 }
 
 func (c *Conn) add(at flow.Stamp, s *packet.Segment) {
@@ -103,8 +72,10 @@ func (c *Conn) add(at flow.Stamp, s *packet.Segment) {
 	}
 }
 
+// noteReset heeds a RST only at the sequence number that its receiver expects
+// (RFC 5961 §3.2). Missing a true one merely keeps the connection in the table.
 func (c *Conn) noteReset(h *half, seq uint32) {
-	if distance := h.offset(seq) - h.pos; c.reset || h.started && (distance < -maxBehind || distance > maxAhead) {
+	if offset := h.offset(seq); c.reset || h.started && offset != h.pos && offset != h.pos+1 && offset != h.acked {
 		return
 	}
 	c.reset, c.resetAt = true, c.table.now

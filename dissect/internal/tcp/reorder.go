@@ -12,13 +12,16 @@ import (
 // acknowledgements to go by.
 const (
 	ackedPatience  = time.Second
-	ackedChunks    = 256
+	ackedChunks    = 4096
 	oneWayPatience = time.Minute
 )
 
 // accept delivers a chunk at once if it can, and otherwise queues a copy.
 func (c *Conn) accept(side flow.Side, next *chunk) {
 	h := &c.halves[side]
+	if early := min(-next.offset, int64(len(next.data))); early > 1 && c.stream != nil { // one byte is a keep-alive probe
+		c.stream.TooEarly(side, next.at, int(early))
+	}
 	for {
 		stale := next.offset+int64(len(next.data)+next.missing) < h.pos
 		if stale || next.offset <= h.pos && len(h.queue) == 0 && !c.heldBack(side, next) {

@@ -24,6 +24,14 @@ const (
 	sweepInterval = 100 * time.Millisecond
 )
 
+// A Stream takes the bytes of a connection.
+type Stream interface {
+	flow.Stream
+	// TooEarly tells of bytes that belong before the first ones captured, and so
+	// have come too late to be delivered.
+	TooEarly(side flow.Side, at flow.Stamp, n int)
+}
+
 // Config is what a Table needs.
 type Config struct {
 	MaxConnections int
@@ -31,7 +39,7 @@ type Config struct {
 	Pool           *budget.Pool
 
 	// Open is called when a connection first has bytes to deliver.
-	Open func(*Conn) flow.Stream
+	Open func(*Conn) Stream
 	// Evicted is called for a connection that MaxConnections pushes out.
 	Evicted func(*Conn, flow.Stamp)
 }
@@ -69,15 +77,19 @@ func New(config Config) *Table { return &Table{Config: config, conns: map[key]*C
 // Add takes a segment.
 func (t *Table) Add(at flow.Stamp, s *packet.Segment) {
 	c := t.find(s)
-	if c != nil && c.supersededBy(s) {
-		t.remove(c, flow.Unseen)
-		c = nil
-	}
-	if c == nil {
-		if !s.SYN && len(s.Payload)+s.Missing == 0 || s.RST {
-			return
-		}
+	switch {
+	case c == nil && (!s.SYN && len(s.Payload)+s.Missing == 0 || s.RST):
+		return
+	case c == nil:
 		c = t.create(at, s)
+	case !c.supersededBy(s):
+	case c.isStraggler(s):
+		return
+	default:
+		former := c
+		t.remove(former, flow.Unseen)
+		c = t.create(at, s)
+		c.succeed(former)
 	}
 	t.last = c
 	if c.spent {
@@ -109,7 +121,7 @@ func (t *Table) create(at flow.Stamp, s *packet.Segment) *Conn {
 		}
 		t.remove(oldest, flow.Evicted)
 	}
-	c := &Conn{table: t, Addrs: [2]netip.AddrPort{s.Src, s.Dst}}
+	c := &Conn{table: t, openedAt: t.now, Addrs: [2]netip.AddrPort{s.Src, s.Dst}}
 	if s.SYN && s.ACK {
 		c.Addrs = [2]netip.AddrPort{s.Dst, s.Src}
 	}

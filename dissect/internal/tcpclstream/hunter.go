@@ -24,7 +24,6 @@ const (
 	forFaultyBundle    = 14
 	forCutBundle       = 8
 	forSameSize        = 14 // a segment as long as the one before, or of the same transfer
-	forLongHeader      = 14 // the zeros in the 64-bit length of version 4
 	forNextSegment     = 6
 	forPacketStart     = 16 // at most: boundaries say less, the smaller packets are
 	forPacketEnd       = 12
@@ -39,6 +38,7 @@ const (
 	maxHeader     = 4096    // of a message that a trail will wait for
 	maxLength     = 1 << 32 // of a segment or an acknowledgement that is plausible
 	maxUnbelieved = 256 << 10
+	ackV4         = 0x02
 	minUsual      = 32 // a shorter segment repeats by chance in a payload of equal bytes
 )
 
@@ -50,6 +50,7 @@ type hunter struct {
 	version uint8 // 0 if it may be either
 
 	usual, usualID uint64 // from before the gap
+	mru            uint64 // the longest segment that the peer accepts; 0 if unknown
 	favoured       int    // one more than an offset that likely starts a message
 	scanned        int
 	doomed         int
@@ -208,6 +209,10 @@ func (h *hunter) weighEnd(t *trail, b *flow.Backlog) {
 		return
 	case t.control < 0:
 		t.score += h.boundaryWeight(t, b, 0, forPacketEnd)
+	case b.NextBoundary(t.control) != t.next: // the packets are smaller than the messages
+		if t.version == 4 && b.From(t.control)[0] == ackV4 {
+			t.score += forNextSegment
+		}
 	case t.version == 4 && size >= 10:
 		t.score += forLongControl
 	case t.control+1 == h.favoured:
@@ -243,18 +248,12 @@ func (h *hunter) passControl(t *trail, b *flow.Backlog, size int) bool {
 func (h *hunter) passSegment(t *trail, b *flow.Backlog, size int) flow.Verdict {
 	m := &h.message.Message
 	start := m.Has(tcpcl.Start)
-	if m.Length == 0 || t.segments > 0 && start == t.open || t.segments == 0 && h.strict && !start {
-		return flow.No
-	}
-	if !start && !t.sawStart && t.version == 3 && h.looksLikePayload(t, b) {
+	if m.Length == 0 || t.segments > 0 && start == t.open || t.segments == 0 && h.strict && !start || h.looksLikePayload(t, b) {
 		return flow.No
 	}
 	if start {
-		if t.segments == 1 && t.score == 0 && !t.sawStart {
-			return flow.No // nothing speaks for the segment before, and this one begins a trail of its own
-		}
 		data := b.From(t.next + size)
-		if verdict := h.weighBundle(t, data[:min(uint64(len(data)), m.Length)], m.Length); verdict != flow.Yes {
+		if verdict := h.weighBundle(t, data[:min(uint64(len(data)), m.Length)]); verdict != flow.Yes {
 			return verdict
 		}
 	}
@@ -265,12 +264,9 @@ func (h *hunter) passSegment(t *trail, b *flow.Backlog, size int) flow.Verdict {
 		if b.IsBoundary(t.next) {
 			t.score += h.boundaryWeight(t, b, 7, forPacketStart)
 		}
-		if t.version == 4 && !h.strict {
-			t.score += forLongHeader
-		}
 	}
 	switch {
-	case !start && length >= minUsual && (m.Length == length || t.version == 4 && m.TransferID == id):
+	case !start && length >= minUsual && (m.Length == length || t.version == 4 && m.TransferID == id && m.Length < length):
 		t.score += forSameSize
 	case t.segments > 0:
 		t.score += forNextSegment
@@ -283,19 +279,31 @@ func (h *hunter) passSegment(t *trail, b *flow.Backlog, size int) flow.Verdict {
 	return flow.Yes
 }
 
-// looksLikePayload catches a run of bytes that each read as a short segment. Some
-// such run always ends just where a real message begins.
+// looksLikePayload catches bytes of a payload that read as messages and happen to
+// end where a real one begins, which would lend them its evidence.
 func (h *hunter) looksLikePayload(t *trail, b *flow.Backlog) bool {
-	length := h.message.Length
-	if t.segments == 0 {
-		return length < minUsual && !b.IsBoundary(t.next)
+	m := &h.message.Message
+	switch {
+	case t.sawStart:
+		return false
+	case m.Has(tcpcl.Start):
+		// If nothing speaks for what came before, this segment begins a trail of its own.
+		return t.score == 0 && t.next > t.start && (t.version == 3 || t.segments == 0)
+	case t.version == 4:
+		return h.mru > 0 && m.Length > h.mru
+	case t.segments == 0:
+		return m.Length < minUsual && !b.IsBoundary(t.next)
 	}
-	return length < minUsual && length == t.length || t.score == 0 && length != t.length
+	return m.Length < minUsual && m.Length == t.length || t.score == 0 && m.Length != t.length
 }
 
-// weighBundle looks at the data of a first segment, of which length were sent.
-func (h *hunter) weighBundle(t *trail, data []byte, length uint64) flow.Verdict {
-	switch grade := h.bundles.Grade(data); {
+// weighBundle looks at the data of a first segment, as far as it has come.
+func (h *hunter) weighBundle(t *trail, data []byte) flow.Verdict {
+	length, grade := h.message.Length, h.bundles.Grade(data)
+	if grade == sniff.Weak && h.bundles.IsWhole(data) {
+		grade = sniff.Strong
+	}
+	switch {
 	case grade == sniff.Unlike || len(data) == 0 && t.start < h.doomed:
 		return flow.No
 	case grade == sniff.Short && uint64(len(data)) < length && t.start >= h.doomed:

@@ -33,9 +33,10 @@ type reader struct {
 	peer *reader
 
 	state   state
-	version uint8 // 0 until known
-	mayTLS  bool  // the contact header offered TLS, and nothing has followed it
-	guessed bool  // the place was found by a search, and no bundle has confirmed it
+	version uint8  // 0 until known
+	mayTLS  bool   // the contact header offered TLS, and nothing has followed it
+	doubt   uint8  // transfers that must still begin before a place found by search is trusted
+	mru     uint64 // the largest segment that this side accepts; 0 if unknown
 	last    flow.Stamp
 
 	// header holds the start of a message until it has the needed bytes, and a
@@ -166,7 +167,7 @@ func (r *reader) dispatch(at flow.Stamp, header, rest []byte) []byte {
 	switch {
 	case !r.cursor.OK() || m.Type == tcpcl.Unknown:
 		// Nothing says where this message ends.
-		if r.guessed {
+		if r.doubt > 0 {
 			r.sink.Missed(r.side, at, "the messages found since the last gap may have been part of a payload")
 		} else {
 			r.sink.Message(r.side, at, m)
@@ -177,6 +178,8 @@ func (r *reader) dispatch(at flow.Stamp, header, rest []byte) []byte {
 		return r.beginSegment(at, header, rest)
 	case m.Type == tcpcl.Contact:
 		r.state, r.version, r.mayTLS = atMessage, m.Version, m.Version == 4 && m.Has(tcpcl.CanTLS)
+	case m.Type == tcpcl.SessionInit:
+		r.mru = m.SegmentMRU
 	case m.Type == tcpcl.Ack:
 		r.peer.transfer.noteAck(m.Length)
 	case m.Type == tcpcl.Refuse:

@@ -5,10 +5,16 @@ import (
 	"time"
 
 	"github.com/dtnscope/dtnscope/dissect/internal/flow"
+	"github.com/dtnscope/dtnscope/dissect/internal/sniff"
+	"github.com/dtnscope/dtnscope/dissect/wire"
 )
 
 // pause is a silence after which a packet most likely starts a message.
 const pause = 500 * time.Millisecond
+
+// fullDoubt is 2 because one bundle may lie inside the payload of another, as
+// when a capture is sent as a file.
+const fullDoubt = 2
 
 type search struct {
 	flow.Search
@@ -24,7 +30,7 @@ func (r *reader) loseTrack(at flow.Stamp, why string) {
 
 func (r *reader) startSearch() *search {
 	r.state, r.mayTLS = lost, false
-	r.search = &search{hunter: hunter{Shared: r.Shared, usual: r.segment.usual, usualID: r.transfer.id}}
+	r.search = &search{hunter: hunter{Shared: r.Shared, usual: r.segment.usual, usualID: r.transfer.id, mru: r.peer.mru}}
 	return r.search
 }
 
@@ -48,7 +54,7 @@ func (r *reader) find(doomed int) (offset int, ok bool) {
 	s.version = cmp.Or(r.version, r.peer.version)
 	found, ok := s.hunt(&s.Backlog, doomed)
 	if ok {
-		r.version, r.guessed = found.version, true
+		r.version, r.doubt = found.version, fullDoubt
 	}
 	return found.start, ok
 }
@@ -69,6 +75,30 @@ func (r *reader) giveUpSearch() {
 func (r *reader) resume(next state, offset, taken int) (used int) {
 	s := r.search
 	r.state, r.search = next, nil
-	s.Report(r.sink, r.side, offset)
+	r.finished = r.salvage(s, offset)
+	if r.finished.Ended {
+		s.Report(r.sink, r.side, 0)
+	} else {
+		s.Report(r.sink, r.side, offset)
+	}
+	if n := len(r.finished.Data.Bytes); n > 0 {
+		r.sink.Transfer(r.side, s.StampAt(n-1), &r.finished)
+	}
 	return s.Replay(r.Limits.Pool, offset, taken, r.read)
+}
+
+// salvage returns the bundle with which the skipped bytes begin, if they do. Some
+// senders put a segment's header in a packet of its own, which can be all that is lost.
+func (r *reader) salvage(s *search, offset int) (t Transfer) {
+	if offset == 0 || s.Start() > 0 || r.bundles.Grade(s.From(0)[:offset]) != sniff.Strong {
+		return t
+	}
+	if data := s.From(0)[:offset]; r.bundles.IsWhole(data) {
+		return Transfer{Data: wire.Span{Bytes: data}, Ended: true}
+	}
+	// Later packets may hold headers that the search could not be sure of.
+	if data := s.From(0)[:min(offset, s.NextBoundary(0))]; r.bundles.IsStart(data) {
+		t.Data.Bytes = data
+	}
+	return t
 }

@@ -3,8 +3,6 @@
 package tcpclstream
 
 import (
-	"strings"
-
 	"github.com/dtnscope/dtnscope/dissect/internal/flow"
 	"github.com/dtnscope/dtnscope/dissect/internal/sniff"
 	"github.com/dtnscope/dtnscope/dissect/tcpcl"
@@ -74,7 +72,7 @@ func Opens(head []byte, final bool) flow.Verdict {
 	switch {
 	case len(head) >= len(tcpcl.Magic) && string(head[:len(tcpcl.Magic)]) == tcpcl.Magic:
 		return flow.Yes
-	case !final && len(head) < len(tcpcl.Magic) && strings.HasPrefix(tcpcl.Magic, string(head)):
+	case !final && len(head) < len(tcpcl.Magic) && string(head) == tcpcl.Magic[:len(head)]:
 		return flow.Maybe
 	}
 	return flow.No

@@ -59,7 +59,10 @@ func (r *reader) beginSegment(at flow.Stamp, header, rest []byte) []byte {
 		t.refused = t.refused || t.anyRefusal
 		r.abandonTransfer(at, "the next one began")
 	}
-	r.guessed = r.guessed && !m.Has(tcpcl.Start)
+	orphan := r.doubt == fullDoubt && !m.Has(tcpcl.Start)
+	if r.doubt > 0 && m.Has(tcpcl.Start) {
+		r.doubt--
+	}
 
 	if m.Has(tcpcl.Start|tcpcl.End) && m.Length <= uint64(len(rest)) {
 		m.Data = rest[:m.Length:m.Length]
@@ -79,7 +82,7 @@ func (r *reader) beginSegment(at flow.Stamp, header, rest []byte) []byte {
 	}
 	if !t.open {
 		t.open, t.id, t.refused, t.anyRefusal = true, m.TransferID, false, false
-		t.headless, t.orphan = !m.Has(tcpcl.Start), r.guessed
+		t.headless, t.orphan = !m.Has(tcpcl.Start), orphan
 	}
 	r.state, r.segment = inData, segment{left: m.Length, isLast: m.Has(tcpcl.End), usual: r.segment.usual}
 	if !r.segment.isLast {

@@ -9,7 +9,6 @@ import (
 	"github.com/expr-lang/expr/ast"
 
 	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/keys"
-	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/suggest"
 )
 
 var (
@@ -134,8 +133,8 @@ func (t *translator) comparison(n *ast.BinaryNode) ast.Node {
 	if _, isNil := n.Right.(*ast.NilNode); isNil && isLeft {
 		return binary(n.Operator, t.call(hasFunction, left), &ast.BoolNode{})
 	}
-	if isLeft && len(left.Choices) > 0 && (n.Operator == "==" || n.Operator == "!=" || n.Operator == "in") {
-		t.checkChoices(left.Key, n.Right)
+	if isLeft && left.Check != nil && (n.Operator == "==" || n.Operator == "!=" || n.Operator == "in") {
+		t.checkValues(left.Key, n.Right)
 	}
 
 	a, b := t.value(n.Left), t.value(n.Right)
@@ -152,16 +151,16 @@ func (t *translator) comparison(n *ast.BinaryNode) ast.Node {
 	return binary(operator, a, b)
 }
 
-// checkChoices catches a value that the key never has, which would match nothing.
-func (t *translator) checkChoices(k *keys.Key, node ast.Node) {
+// checkValues catches a value that the key never has, which would match nothing.
+func (t *translator) checkValues(k *keys.Key, node ast.Node) {
 	switch n := node.(type) {
 	case *ast.StringNode:
-		if err := suggest.OneOf(k.Name, n.Value, k.Choices); err != nil {
+		if err := k.Check(n.Value); err != nil {
 			t.fail(err)
 		}
 	case *ast.ArrayNode:
 		for _, element := range n.Nodes {
-			t.checkChoices(k, element)
+			t.checkValues(k, element)
 		}
 	}
 }
@@ -225,14 +224,15 @@ func (t *translator) builtin(n *ast.BuiltinNode) {
 	var over *keys.Key
 	for i, argument := range n.Arguments {
 		predicate, isPredicate := argument.(*ast.PredicateNode)
-		if ref, ok := t.reference(argument); ok && ref.List && ref.Kind == keys.Object {
+		switch ref, ok := t.reference(argument); {
+		case ok && ref.List && ref.Kind == keys.Object:
 			over, n.Arguments[i] = ref.Key, t.call(itemsFunction, ref)
 			t.guards = append(t.guards, t.call(hasFunction, ref))
-		} else if !isPredicate {
+		case !isPredicate:
 			n.Arguments[i] = t.value(argument)
-		} else if !slices.Contains(quantifiers, n.Name) {
+		case !slices.Contains(quantifiers, n.Name):
 			t.fail(errors.New("a filter cannot hold the function " + n.Name))
-		} else {
+		default:
 			outer := t.owner
 			t.owner = over
 			predicate.Node = t.condition(predicate.Node)

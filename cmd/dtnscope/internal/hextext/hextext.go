@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
-	"strconv"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -47,13 +46,16 @@ func isDigit(r rune) bool { return r < utf8.RuneSelf && unicode.Is(unicode.ASCII
 // Parse reads plain digits, bytes with separators or prefixes, a C array or string,
 // a CBOR h'…' literal, or a dump with offsets. Comments start with # or //.
 func Parse(text string) ([]byte, error) {
-	lines := strings.Split(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text), "\n")
+	text, err := stripOD(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text))
+	if err != nil {
+		return nil, err
+	}
+	lines := strings.Split(text, "\n")
 	if data, ok, err := parseDump(lines); ok {
 		return data, err
 	}
 	var digits []byte
 	for i, line := range lines {
-		var err error
 		if digits, err = appendDigits(digits, line); err != nil {
 			if len(lines) == 1 {
 				return nil, err
@@ -107,48 +109,4 @@ func shorten(s string) string {
 		return s[:20] + "..."
 	}
 	return s
-}
-
-var (
-	dumpLine  = regexp.MustCompile(`^\s*(?:0x)?([0-9a-fA-F]{4,8})(:\s*|\s\s+|\s*$)(.*)`)
-	dumpBytes = regexp.MustCompile(`^(?:[0-9a-fA-F]{2}){1,4}\b`)
-)
-
-// parseDump reads the output of xxd, hexdump -C, tcpdump -X, Wireshark or -x. It
-// takes text for a dump only if the first line has the offset 0 and is set off as
-// in one, so that plain bytes that start with zeros are not lost.
-func parseDump(lines []string) (data []byte, ok bool, err error) {
-	for i, line := range lines {
-		if strings.TrimSpace(line) == "" {
-			continue
-		}
-		m := dumpLine.FindStringSubmatch(line)
-		if !ok && (m == nil || strings.Trim(m[1], "0") != "" || m[3] == "" || strings.Count(m[3], ":") > 0 && m[2] == ":") {
-			return nil, false, nil
-		}
-		if ok = true; m == nil {
-			return nil, true, fmt.Errorf("line %d does not continue the dump; for hexdump, use -v", i+1)
-		}
-		offset, _ := strconv.ParseInt(m[1], 16, 64)
-		if int(offset) != len(data) {
-			return nil, true, fmt.Errorf("line %d has the offset 0x%s after %d bytes", i+1, m[1], len(data))
-		}
-		data = appendRow(data, m[3])
-	}
-	return data, ok, nil
-}
-
-// appendRow reads the bytes of one line, up to its column of characters. Two spaces
-// set that off, except that they may also follow the eighth byte.
-func appendRow(data []byte, row string) []byte {
-	for start := len(data); ; {
-		group := dumpBytes.FindString(row)
-		data, _ = hex.AppendDecode(data, []byte(group))
-		rest := strings.TrimLeft(row[len(group):], " \t")
-		gap := len(row) - len(group) - len(rest)
-		if group == "" || gap == 0 || gap > 2 || gap == 2 && (len(data)-start != 8 || len(group) != 2) {
-			return data
-		}
-		row = rest
-	}
 }

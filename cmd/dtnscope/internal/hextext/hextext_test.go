@@ -25,6 +25,7 @@ func TestForms(t *testing.T) {
 		"00-0A-9F-FF":                      short,
 		"00 0a # first\n9f /* x */ ff":     short,
 		"00\u00a00a\u200b9f\tff":           short,
+		"000000 00 0a 9f ff\n000004\n":     short,
 		"0000 9fff":                        "00009fff",
 		"0000:9fff:0000":                   "00009fff0000",
 		"00000000: 6474 6e21 0301 003c 0c64 746e 3a2f 2f61  dtn!...<.dtn://a\n00000010: 6220 6364                                b cd\n":                                 long,
@@ -41,12 +42,13 @@ func TestForms(t *testing.T) {
 
 func TestErrors(t *testing.T) {
 	for text, want := range map[string]string{
-		" ":                       "there are no hex digits",
-		"9f8":                     "there are 3 hex digits",
-		"9f 8 7":                  `"8" has an odd number of digits`,
-		"9f\n8O":                  `line 2: 'O' in "8O" is not a hex digit`,
-		"0000   01 02\n0010   03": "line 2 has the offset 0x0010 after 2 bytes",
-		"00000000  01 02\n*\n":    "line 2 does not continue the dump",
+		" ":                            "there are no hex digits",
+		"0000000 0a00 ff9f\n0000004\n": "words of unknown byte order",
+		"9f8":                          "there are 3 hex digits",
+		"9f 8 7":                       `"8" has an odd number of digits`,
+		"9f\n8O":                       `line 2: 'O' in "8O" is not a hex digit`,
+		"0000   01 02\n0010   03":      "line 2 has the offset 0x0010 after 2 bytes",
+		"00000000  01 02\n*\n":         "line 2 does not continue the dump",
 	} {
 		if got, err := hextext.Parse(text); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q gives %x, %v; want %q", text, got, err, want)

@@ -53,6 +53,7 @@ type job struct {
 	failure   error
 
 	packets   uint64
+	snapped   uint64
 	latest    time.Time // of the last packet
 	liveUntil uint64    // the packet that was last found to be live
 	flushed   time.Time
@@ -123,6 +124,9 @@ func (j *job) loop() error {
 func (j *job) packet(p *capture.Packet) error {
 	j.packets++
 	j.latest = p.Time
+	if p.Length > len(p.Data) {
+		j.snapped++
+	}
 	if j.saved != nil {
 		if err := j.saved.Write(p); err != nil {
 			return fmt.Errorf("-w: %w", err)
@@ -216,7 +220,11 @@ func (j *job) reportTotals(complete bool) {
 	case j.stats || j.ctx.Err() != nil:
 		j.console.Say(totals)
 	case records == 0 && complete && j.warnings.count() == 0:
-		j.console.Say("no TCPCL, bundles, PRoPHET or TBRPF in " + plural(j.packets, "packet"))
+		message := "no TCPCL, bundles, PRoPHET or TBRPF in " + plural(j.packets, "packet")
+		if j.snapped > 0 {
+			message += fmt.Sprintf(", of which the snap length cut %d", j.snapped)
+		}
+		j.console.Say(message)
 	}
 }
 

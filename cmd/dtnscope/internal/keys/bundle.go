@@ -70,7 +70,7 @@ func date(name, doc string, get func(*Reader) uint64) *Key {
 
 func crcStatus(get func(*Reader) *bundle.CRC) *Key {
 	k := label("crc_status", "good, bad, or unchecked if bytes are missing", func(r *Reader) string { return get(r).Status.String() })
-	k.Choices = []string{bundle.CRCGood.String(), bundle.CRCBad.String(), bundle.CRCUnchecked.String()}
+	k.oneOf(bundle.CRCGood.String(), bundle.CRCBad.String(), bundle.CRCUnchecked.String())
 	return k.when(func(r *Reader) bool { return get(r).Type != bundle.NoCRC })
 }
 

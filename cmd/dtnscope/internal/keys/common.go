@@ -1,7 +1,10 @@
 package keys
 
 import (
+	"fmt"
+	"net/netip"
 	"slices"
+	"strings"
 
 	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/summary"
 	"github.com/dtnscope/dtnscope/dissect"
@@ -41,19 +44,31 @@ func commonKeys() []*Key {
 	info := text("info", "The description that the text format prints; in JSON only through --fields", func(r *Reader) {
 		r.addAppended(summary.Append(r.texts, r.Record))
 	})
-	proto.Choices, kind.Choices, info.Optional = Protocols(), types(), true
+	info.Optional = true
 	return []*Key{
 		number("frame", "The packet with which the message was complete, from 1", func(r *Reader) uint64 { return r.Frame }).when(captured),
 		text("time", "When that packet was captured, in UTC", func(r *Reader) { r.addTime(r.Time) }).when(captured),
-		text("src", "The sender's address and port", func(r *Reader) { r.addAppended(r.Src.AppendTo(r.texts)) }).when(captured),
-		text("dst", "The receiver's address and port", func(r *Reader) { r.addAppended(r.Dst.AppendTo(r.texts)) }).when(captured),
-		proto,
-		kind,
+		endpoint("src", "The sender's address and port", func(r *Reader) netip.AddrPort { return r.Src }).when(captured),
+		endpoint("dst", "The receiver's address and port", func(r *Reader) netip.AddrPort { return r.Dst }).when(captured),
+		proto.oneOf(Protocols()...),
+		kind.oneOf(types()...),
 		info,
 		text("error", "What is malformed, with the field and its offset", func(r *Reader) {
 			r.addAppended(summary.AppendError(r.texts, r.Err))
 		}).when(func(r *Reader) bool { return r.Err != nil }),
 	}
+}
+
+func endpoint(name, doc string, get func(*Reader) netip.AddrPort) *Key {
+	k := text(name, doc, func(r *Reader) { r.addAppended(get(r).AppendTo(r.texts)) })
+	k.Check = func(value string) error {
+		if addr, err := netip.ParseAddr(value); err == nil {
+			return fmt.Errorf("%s includes the port; for any port, write: %s startsWith %q",
+				name, name, strings.TrimSuffix(netip.AddrPortFrom(addr, 0).String(), "0"))
+		}
+		return nil
+	}
+	return k
 }
 
 func protocol(p dissect.Proto, doc string, children ...*Key) *Key {

@@ -32,7 +32,8 @@ type Key struct {
 	List     bool
 	Sparse   bool // JSON has it only when it is true
 	Optional bool // JSON has it only when it is asked for
-	Choices  []string
+	// Check, unless nil, refuses text that the key can never equal.
+	Check    func(string) error
 	Parent   *Key
 	Children []*Key
 
@@ -161,6 +162,12 @@ func object(name, doc string, children ...*Key) *Key {
 
 func objects(name, doc string, count func(*Reader) int, children ...*Key) *Key {
 	return &Key{Name: name, Doc: doc, Kind: Object, List: true, count: count, Children: children}
+}
+
+// oneOf gives a key its only values.
+func (k *Key) oneOf(choices ...string) *Key {
+	k.Check = func(value string) error { return suggest.OneOf(k.Name, value, choices) }
+	return k
 }
 
 // when makes the key present only in records that meet a condition.

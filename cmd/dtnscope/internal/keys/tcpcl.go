@@ -33,8 +33,7 @@ func tcpclKeys() *Key {
 		}).when(func(r *Reader) bool { return r.TCPCL.Type != tcpcl.Contact || r.reached("version") }),
 		number("code", "The type code of an UNKNOWN message", func(r *Reader) uint64 { return uint64(r.TCPCL.Code) }).when(is(tcpcl.Unknown)),
 		number("flags", "The flag bits", func(r *Reader) uint64 { return uint64(r.TCPCL.Flags) }).when(flagged),
-		labels("flag_names", "The flags that are set", func(r *Reader) []string { return r.TCPCL.FlagNames() }).
-			when(flagged).when(func(r *Reader) bool { return r.TCPCL.Type != tcpcl.Segment && !marked(r) }),
+		labels("flag_names", "The flags that are set", func(r *Reader) []string { return r.TCPCL.FlagNames() }).when(flagged),
 		text("eid", "The sender's endpoint ID", func(r *Reader) { r.addBytes(r.TCPCL.EID) }).when(introduces).from("eid"),
 		number("keepalive", "The keep-alive interval in seconds", func(r *Reader) uint64 { return uint64(r.TCPCL.Keepalive) }).
 			when(introduces).from("keepalive"),

@@ -11,8 +11,8 @@ func (l *line) eid(e *bundle.EID) *line {
 	return l
 }
 
-func (l *line) timestamp(t bundle.Timestamp) *line {
-	return l.number(t.Time).text(".").number(t.Sequence)
+func (l *line) timestamp(t bundle.Timestamp) {
+	l.number(t.Time).text(".").number(t.Sequence)
 }
 
 func (l *line) bundle(b *bundle.Bundle) {

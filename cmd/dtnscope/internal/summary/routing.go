@@ -69,10 +69,7 @@ func (l *line) offer(o *prophet.Offer, version uint8) {
 	}
 }
 
-func (l *line) address(addr netip.Addr) *line {
-	l.buf = addr.AppendTo(l.buf)
-	return l
-}
+func (l *line) address(addr netip.Addr) { l.buf = addr.AppendTo(l.buf) }
 
 func (l *line) tbrpf(r *dissect.Record) {
 	m := r.TBRPF.Message
