@@ -44,12 +44,12 @@ func wrongType(initial byte, want uint8) string {
 	return fmt.Sprintf("found %s where %s belongs", found, majorNames[want])
 }
 
-// A head is the first bytes of an item.
+// A head is the first bytes of an item. With a fifth member the compiler would
+// keep it in memory, which costs a fifth of the time to read a small bundle.
 type head struct {
 	major      uint8
 	indefinite bool
-	invalid    bool
-	size       int // more than the input has, if that is cut short
+	size       int // 0 if it is invalid; more than the input has, if that is cut short
 	value      uint64
 }
 
@@ -68,7 +68,9 @@ func parseHead(data []byte) head {
 		}
 	default:
 		h.indefinite = info == 31 && h.major >= majorBytes && h.major <= majorMap
-		h.invalid = !h.indefinite
+		if !h.indefinite {
+			h.size = 0
+		}
 	}
 	return h
 }
@@ -96,7 +98,7 @@ func readHead(c *wire.Cursor, name string, major uint8) head {
 		c.Fail(name, c.Offset(), wrongType(next[0], major))
 	case h.size > len(next):
 		c.FailShort(name, uint64(h.size))
-	case h.invalid:
+	case h.size == 0:
 		c.Fail(name, c.Offset(), fmt.Sprintf("0x%02x starts no CBOR item", next[0]))
 	default:
 		c.Number(name, h.size, h.value)
@@ -186,7 +188,7 @@ func skipItem(c *wire.Cursor, name string) []byte {
 // short, the size exceeds len(data).
 func itemSize(data []byte, depth int) (size int, ok bool) {
 	h := parseHead(data)
-	if h.invalid || depth == 0 {
+	if h.size == 0 || depth == 0 {
 		return 0, false
 	}
 	children := uint64(0)

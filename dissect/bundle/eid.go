@@ -201,7 +201,7 @@ func (e *EID) decodeIPN(c *wire.Cursor) {
 func hasThreeNumbers(data []byte) bool {
 	for range 3 {
 		h := parseHead(data)
-		if h.size > len(data) || h.major != majorUint {
+		if h.size == 0 || h.size > len(data) || h.major != majorUint {
 			return false
 		}
 		data = data[h.size:]

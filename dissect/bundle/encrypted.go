@@ -38,7 +38,7 @@ func (b *Bundle) isEncrypted(blk *Block) bool {
 func (s *secrecy) noteTargets(block []byte) {
 	next := func() head {
 		h := parseHead(block)
-		if h.size > len(block) {
+		if h.size == 0 || h.size > len(block) {
 			return head{major: majorSimple}
 		}
 		block = block[h.size:]
