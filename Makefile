@@ -1,5 +1,5 @@
 GO ?= go
-SAMPLE ?= pcaps/ibrdtn-tcpcl3-custody.pcap
+SAMPLE ?= pcaps/ion-tcpcl3-bpv7-ping.pcapng
 FUZZTIME ?= 10s
 
 # The linter runs through `go run`, which keeps its dependencies out of go.mod.

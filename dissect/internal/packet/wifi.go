@@ -6,8 +6,8 @@ import (
 	"github.com/google/gopacket/layers"
 )
 
-// gopacket's decoders for these headers assume a frame check sequence, panic on
-// short frames and allocate, so the few fields that matter are read here.
+// gopacket's decoders for these headers assume a frame check sequence and
+// allocate, so the few fields that matter are read here.
 
 // Radiotap: bits of the presence word, and of the flags field.
 const (

@@ -23,14 +23,8 @@ const synEcho = time.Second
 func (c *Conn) supersededBy(s *packet.Segment) bool {
 	h := &c.halves[c.sideOf(s)]
 	switch {
-	case s.SYN && !s.ACK && (c.spent || c.reset || h.pos > 0 && c.table.now > c.openedAt+synEcho):
-		return true
-	case s.SYN && h.started:
-		// Without hasSYN, this may be the handshake arriving after the first data.
-		return h.first != s.Seq+1 && (h.hasSYN || h.first-(s.Seq+1) > 1<<16)
 	case s.SYN:
-		other := &c.halves[c.sideOf(s).Other()]
-		return c.spent || !s.ACK && other.started && !other.hasSYN
+		return c.supersededBySYN(s)
 	case s.RST || len(s.Payload)+s.Missing == 0 || c.ignored:
 		return false
 	case !h.started:
@@ -42,6 +36,18 @@ func (c *Conn) supersededBy(s *packet.Segment) bool {
 		return true
 	}
 	return offset > h.pos+maxAhead || offset < max(h.pos-maxBehind, -maxEarly) || h.hasSYN && offset < -1
+}
+
+func (c *Conn) supersededBySYN(s *packet.Segment) bool {
+	h, other := &c.halves[c.sideOf(s)], &c.halves[c.sideOf(s).Other()]
+	switch {
+	case !s.ACK && (c.spent || c.reset || h.pos > 0 && c.table.now > c.openedAt+synEcho):
+		return true
+	case h.started:
+		// Without hasSYN, this may be the handshake arriving after the first data.
+		return h.first != s.Seq+1 && (h.hasSYN || h.first-(s.Seq+1) > 1<<16)
+	}
+	return c.spent || !s.ACK && other.started && !other.hasSYN
 }
 
 // A span is the sequence numbers that a side of an earlier connection used.
