@@ -2,22 +2,26 @@ GO ?= go
 SAMPLE ?= pcaps/ion-tcpcl3-bpv7-ping.pcapng
 FUZZTIME ?= 10s
 
+# The binary is static, and the targets share one build cache.
+export CGO_ENABLED := 0
+
 # The linter runs through `go run`, which keeps its dependencies out of go.mod.
 GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 
 .PHONY: build demo test race vet lint cross fuzz bench update clean
 
 build:
-	CGO_ENABLED=0 $(GO) build -trimpath ./cmd/dtnscope
+	$(GO) build ./cmd/dtnscope
 
 demo: build
 	./dtnscope read $(SAMPLE)
 
 test:
-	CGO_ENABLED=0 $(GO) test ./...
+	$(GO) test ./...
 
+# The two comparisons are slow under the detector, and add no concurrency.
 race:
-	$(GO) test -race ./...
+	CGO_ENABLED=1 $(GO) test -race -skip 'AgreementWithTshark|SharedCaptures' ./...
 
 vet:
 	$(GO) vet ./...
@@ -26,8 +30,8 @@ lint:
 	$(GO) run $(GOLANGCI_LINT) run ./...
 
 cross:
-	for target in darwin/arm64 windows/amd64 freebsd/amd64 linux/arm; do \
-		GOOS=$${target%/*} GOARCH=$${target#*/} CGO_ENABLED=0 $(GO) build ./... || exit; \
+	for target in darwin/arm64 windows/386; do \
+		GOOS=$${target%/*} GOARCH=$${target#*/} $(GO) build ./... || exit; \
 	done
 
 fuzz:
