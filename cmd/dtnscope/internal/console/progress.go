@@ -24,8 +24,9 @@ func (c *Console) Progress(done, total int64, now time.Time) {
 	switch p := c.progress; {
 	case p == nil:
 		if IsTerminal(c.Stderr) && os.Getenv("TERM") != "dumb" {
-			bar := progressbar.NewOptions64(total, progressbar.OptionSetWriter(c.Stderr),
-				progressbar.OptionShowBytes(true), progressbar.OptionSetWidth(20), progressbar.OptionSetDescription("reading"))
+			// The bar times the job from when it is first drawn, so its rate would be wrong.
+			bar := progressbar.NewOptions64(total, progressbar.OptionSetWriter(c.Stderr), progressbar.OptionSetDescription("reading"),
+				progressbar.OptionSetPredictTime(false), progressbar.OptionSetElapsedTime(false))
 			c.progress = &progress{bar: bar, next: now.Add(progressDelay)}
 		}
 	case !now.Before(p.next):
