@@ -64,8 +64,8 @@ var keepaliveUDP = []byte{0, 0, 0, 0}
 
 func matchesBundle(d *Dissector, g *packet.Datagram, known bool) flow.Verdict {
 	expected := known || g.Src.Port() == bundle.Port || g.Dst.Port() == bundle.Port
-	switch grade := d.bundles.sniff.Grade(g.Payload); {
-	case grade == sniff.Strong, grade == sniff.Weak && d.bundles.sniff.IsWhole(g.Payload):
+	switch grade := d.bundles.sniff.GradeAll(g.Payload); {
+	case grade == sniff.Strong:
 		return flow.Yes
 	case expected && (grade == sniff.Weak || bytes.Equal(g.Payload, keepaliveUDP) && g.Missing == 0),
 		grade == sniff.Short && (known || expected && g.Missing > 0 && len(g.Payload) > 0):

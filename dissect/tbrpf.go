@@ -82,7 +82,7 @@ func (c *conversation) readTBRPF(at flow.Stamp, g *packet.Datagram, family tbrpf
 	if header.Version != tbrpf.Version {
 		cursor.Fault("version", 0, fmt.Sprintf("is %d, not %d", header.Version, tbrpf.Version))
 	}
-	if sent := len(data) + g.Missing; header.Flags&tbrpf.HasLength != 0 && int(header.Length) != sent {
+	if sent := g.Len(); header.Flags&tbrpf.HasLength != 0 && int(header.Length) != sent {
 		cursor.Fault("length", 2, fmt.Sprintf("is %d in a datagram of %s", header.Length, flow.Bytes(sent)))
 		if int(header.Length) >= start {
 			end = min(end, int(header.Length))

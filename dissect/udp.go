@@ -53,7 +53,7 @@ func (d *Dissector) udp(at flow.Stamp, g *packet.Datagram, whole bool) {
 		return
 	}
 	if known != None {
-		c.Unreadable(flow.Client, at, "a datagram of "+flow.Bytes(len(g.Payload)+g.Missing)+" is not "+known.String()+
+		c.Unreadable(flow.Client, at, "a datagram of "+flow.Bytes(g.Len())+" is not "+known.String()+
 			" like those before it")
 	}
 }

@@ -31,16 +31,37 @@ func (p *Pool) Used() int { return p.used }
 // Append is the built-in append for a buffer that is nil or from this pool. If
 // the limit forbids it, it returns buf unchanged and false.
 func (p *Pool) Append(buf, data []byte) ([]byte, bool) {
-	if n := len(buf) + len(data); n > cap(buf) {
-		class := max(minClass, bits.Len(uint(n-1)))
-		if size := 1 << class; size > Small && size-cap(buf) > p.limit-p.used {
-			return buf, false
-		}
-		grown := append(p.take(class), buf...)
-		p.Release(buf)
-		buf = grown
+	buf, ok := p.Grow(buf, len(data))
+	if !ok {
+		return buf, false
 	}
 	return append(buf, data...), true
+}
+
+// AppendCharged is Append and Charge in one step: it does both or neither.
+func (p *Pool) AppendCharged(buf, data []byte, cost int) ([]byte, bool) {
+	if !p.Charge(cost) {
+		return buf, false
+	}
+	buf, ok := p.Append(buf, data)
+	if !ok {
+		p.Refund(cost)
+	}
+	return buf, ok
+}
+
+// Grow makes room for n more bytes, or fails as Append does.
+func (p *Pool) Grow(buf []byte, n int) ([]byte, bool) {
+	if len(buf)+n <= cap(buf) {
+		return buf, true
+	}
+	class := max(minClass, bits.Len(uint(len(buf)+n-1)))
+	if size := 1 << class; size > Small && size-cap(buf) > p.limit-p.used {
+		return buf, false
+	}
+	grown := append(p.take(class), buf...)
+	p.Release(buf)
+	return grown, true
 }
 
 func (p *Pool) take(class int) []byte {

@@ -57,13 +57,9 @@ func (d *datagram) add(pool *budget.Pool, at flow.Stamp, ip *packet.IP, sum uint
 	if known, ok := d.byOffset[ip.FragmentOffset]; ok && known.to-known.from >= len(ip.Payload) && (ip.MoreFragments || d.length >= 0) {
 		return true
 	}
-	if !pool.Charge(pieceCost) {
-		return false
-	}
 	from := len(d.bytes)
 	var ok bool
-	if d.bytes, ok = pool.Append(d.bytes, ip.Payload); !ok {
-		pool.Refund(pieceCost)
+	if d.bytes, ok = pool.AppendCharged(d.bytes, ip.Payload, pieceCost); !ok {
 		return false
 	}
 	if d.byOffset == nil {

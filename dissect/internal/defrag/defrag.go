@@ -16,8 +16,8 @@ import (
 )
 
 const (
-	// Timeout is how long, in capture time, a datagram waits for its fragments.
-	Timeout = 30 * time.Second
+	// timeout is how long, in capture time, a datagram waits for its fragments.
+	timeout = 30 * time.Second
 	// A finished datagram is remembered for a moment, so that the copies that a
 	// capture may have of its fragments start no new one.
 	echoTime  = time.Second
@@ -80,7 +80,7 @@ func (t *Table) Add(at flow.Stamp, now time.Duration, ip *packet.IP) {
 		if !t.makeRoom(at, nil, func() bool { return t.pool.Charge(datagramCost) }) {
 			return
 		}
-		e = t.order.PushBack(&datagram{key: k, deadline: now + Timeout, length: -1})
+		e = t.order.PushBack(&datagram{key: k, deadline: now + timeout, length: -1})
 		t.open[k] = e
 	}
 	d := held(e)

@@ -20,23 +20,15 @@ const (
 // payload lie.
 type Collector struct {
 	wire.Span
-	Length  int   // on the wire
 	Lost    bool  // the capture lacks some of it
 	Trimmed Limit // the limit that was passed, if any
 }
 
 // Add appends bytes.
 func (c *Collector) Add(limits *Limits, data []byte) {
-	c.Length += len(data)
 	if c.Trimmed == "" {
-		c.Trimmed = LimitBundle
-		if len(c.Bytes)+len(data) <= limits.Bundle {
-			var ok bool
-			if c.Bytes, ok = limits.Pool.Append(c.Bytes, data); ok {
-				c.Trimmed = ""
-				return
-			}
-			c.Trimmed = LimitMemory
+		if c.Bytes, c.Trimmed = limits.appendBundle(c.Bytes, data); c.Trimmed == "" {
+			return
 		}
 		c.shrink(limits.Pool)
 	}
@@ -57,15 +49,15 @@ func (c *Collector) shrink(pool *budget.Pool) {
 	kept := slices.Clone(c.Bytes)
 	size := min(max(cap(c.Bytes), budget.Small), trimmedSize)
 	pool.Release(c.Bytes)
-	buf, ok := pool.Append(nil, make([]byte, size))
+	buf, ok := pool.Grow(nil, size)
 	if !ok {
 		// Small buffers, which are never refused, have taken the pool past its limit.
-		buf, _ = pool.Append(nil, make([]byte, budget.Small))
+		buf, _ = pool.Grow(nil, budget.Small)
 	}
 	if c.Bytes = kept; len(kept) > cap(buf) {
 		c.cutMiddle(cap(buf))
 	}
-	c.Bytes = append(buf[:0], c.Bytes...)
+	c.Bytes = append(buf, c.Bytes...)
 }
 
 // cutMiddle keeps half of size at the head and a quarter at the tail.
@@ -91,7 +83,6 @@ func (c *Collector) cut(from, to int) {
 
 // Skip appends a hole for n bytes that the capture lacks.
 func (c *Collector) Skip(n int) {
-	c.Length += n
 	c.Lost = true
 	last := len(c.Holes) - 1
 	if last < 0 || c.Holes[last].At < len(c.Bytes) && len(c.Holes) < maxHoles {

@@ -77,7 +77,7 @@ type Verdict uint8
 // The verdicts.
 const (
 	No    Verdict = iota
-	Maybe         // more bytes are needed
+	Maybe         // in a stream, more bytes are needed; in a datagram, it has faults
 	Yes
 )
 
@@ -105,6 +105,31 @@ const (
 type Limits struct {
 	Bundle, Control, Dictionary int
 	Pool                        *budget.Pool // what all streams share
+}
+
+// AppendControl appends to a control message that has or will have size bytes. If a
+// limit forbids that, it returns buf unchanged and the limit.
+func (l *Limits) AppendControl(buf, data []byte, size int) (_ []byte, passed Limit) {
+	if size > l.Control {
+		return buf, LimitControl
+	}
+	return l.appendPooled(buf, data)
+}
+
+// appendBundle is AppendControl for a bundle.
+func (l *Limits) appendBundle(buf, data []byte) (_ []byte, passed Limit) {
+	if len(buf)+len(data) > l.Bundle {
+		return buf, LimitBundle
+	}
+	return l.appendPooled(buf, data)
+}
+
+func (l *Limits) appendPooled(buf, data []byte) (_ []byte, passed Limit) {
+	buf, ok := l.Pool.Append(buf, data)
+	if !ok {
+		return buf, LimitMemory
+	}
+	return buf, ""
 }
 
 // A Reporter hears of whatever a follower could not turn into records.

@@ -20,6 +20,9 @@ type Datagram struct {
 	Missing  int // bytes that followed Payload on the wire
 }
 
+// Len returns the length of the payload on the wire.
+func (g *Datagram) Len() int { return len(g.Payload) + g.Missing }
+
 // A Segment is a TCP segment.
 type Segment struct {
 	Datagram

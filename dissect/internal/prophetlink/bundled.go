@@ -67,7 +67,7 @@ func (s *Shared) InBundle(sink Sink, side flow.Side, at flow.Stamp, b *bundle.Bu
 	if b.Has(bundle.Fragment) {
 		length = b.TotalLength
 	}
-	if item.Err != nil || item.Header.Result < prophet.NoSuccessAck || item.Header.Result > prophet.ReturnReceipt {
+	if item.Err != nil || !assigned(item.Header.Result) {
 		return
 	}
 	if item.Header.Length != length {

@@ -28,10 +28,10 @@ func (s *Shared) Opens(head []byte, final bool) flow.Verdict {
 	c := &s.cursor
 	c.Reset(wire.Span{Bytes: head})
 	err := s.message.Header.Decode(c, 2)
-	switch result := s.message.Result; {
+	switch {
 	case c.Len() < 2 && c.Faults() == nil && !final:
 		return flow.Maybe
-	case err == nil && c.Len() >= 2 && result >= prophet.NoSuccessAck && result <= prophet.ReturnReceipt &&
+	case err == nil && c.Len() >= 2 && assigned(s.message.Result) &&
 		c.Peek()[0] == helloType && plausible(&prophet.TLV{Type: prophet.Hello, Flags: c.Peek()[1]}):
 		return flow.Yes
 	}
@@ -51,7 +51,7 @@ func (s *Shared) judge(head []byte, final bool) flow.Verdict {
 	c.Reset(wire.Span{Bytes: head[:min(len(head), sample)]})
 	_ = m.Decode(c, 2, nil)
 	switch {
-	case len(head) > 2 && (m.Result < prophet.NoSuccessAck || m.Result > prophet.ReturnReceipt), c.Faults() != nil:
+	case len(head) > 2 && !assigned(m.Result), c.Faults() != nil:
 		return flow.No
 	case m.Length == 0:
 		return more
@@ -69,6 +69,8 @@ func (s *Shared) judge(head []byte, final bool) flow.Verdict {
 	}
 	return flow.No
 }
+
+func assigned(r prophet.Result) bool { return r >= prophet.NoSuccessAck && r <= prophet.ReturnReceipt }
 
 func plausible(t *prophet.TLV) bool {
 	if t.Type == prophet.Hello {

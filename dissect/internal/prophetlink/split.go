@@ -17,17 +17,10 @@ type split struct {
 	bytes       []byte // the first submessage, and the bodies of the others
 }
 
-// addPart takes the submessage whose header was decoded last.
-func (r *reader) addPart(whole, body []byte) {
-	if i := r.appendPart(whole, body); i >= 0 && r.splits[i].next == r.splits[i].count {
-		r.finishSplit(i, false)
-	}
-}
-
-// addCutPart takes the start of a submessage, of which the rest is missing.
-func (r *reader) addCutPart(whole, body []byte) {
-	if i := r.appendPart(whole, body); i >= 0 {
-		r.finishSplit(i, true)
+// addPart takes the submessage whose header was decoded last. If cut, the rest of it is missing.
+func (r *reader) addPart(whole, body []byte, cut bool) {
+	if i := r.appendPart(whole, body); i >= 0 && (cut || r.splits[i].next == r.splits[i].count) {
+		r.finishSplit(i, cut)
 	}
 }
 
@@ -55,14 +48,11 @@ func (r *reader) appendPart(whole, body []byte) int {
 		return -1
 	}
 
-	s, limit := r.splits[i], flow.LimitControl
-	if len(s.bytes)+len(body) <= r.Limits.Control {
-		var ok bool
-		if s.bytes, ok = r.Limits.Pool.Append(s.bytes, body); ok {
-			s.next++
-			return i
-		}
-		limit = flow.LimitMemory
+	s := r.splits[i]
+	var limit flow.Limit
+	if s.bytes, limit = r.Limits.AppendControl(s.bytes, body, len(s.bytes)+len(body)); limit == "" {
+		s.next++
+		return i
 	}
 	r.sink.Passed(r.side, r.at, limit, fmt.Sprintf("the rest of the message of transaction %d is not read", h.Transaction))
 	r.finishSplit(i, true)

@@ -82,16 +82,12 @@ func (r *reader) read(at flow.Stamp, data []byte) {
 // gather adds to a partial message, and returns the bytes it has not used.
 func (r *reader) gather(data []byte) []byte {
 	n := min(len(data), r.needed-len(r.partial))
-	limit := flow.LimitControl
-	if r.needed <= r.Limits.Control {
-		var ok bool
-		if r.partial, ok = r.Limits.Pool.Append(r.partial, data[:n]); ok {
-			if len(r.partial) == r.needed && r.readMessage(r.partial) > 0 {
-				r.partial = r.Limits.Pool.Release(r.partial)
-			}
-			return data[n:]
+	var limit flow.Limit
+	if r.partial, limit = r.Limits.AppendControl(r.partial, data[:n], r.needed); limit == "" {
+		if len(r.partial) == r.needed && r.readMessage(r.partial) > 0 {
+			r.partial = r.Limits.Pool.Release(r.partial)
 		}
-		limit = flow.LimitMemory
+		return data[n:]
 	}
 	// The length may be what is wrong, so the next message is searched for.
 	r.sink.Passed(r.side, r.at, limit, fmt.Sprintf("a message of at least %d bytes was not read", r.needed))
@@ -121,7 +117,7 @@ func (r *reader) readMessage(data []byte) (size int) {
 	}
 	size = int(h.Length)
 	if body := data[len(item.HeaderBytes):size]; h.Split() {
-		r.addPart(data[:size], body)
+		r.addPart(data[:size], body, false)
 	} else {
 		r.walk(r.origin, body, false)
 	}
@@ -141,7 +137,7 @@ func (r *reader) interrupt(at flow.Stamp) {
 			r.skip = item.Header.BodyLength - uint64(len(body))
 		}
 		if r.skip > 0 && item.Header.Split() {
-			r.addCutPart(r.partial, body)
+			r.addPart(r.partial, body, true)
 		} else {
 			r.walk(r.origin, body, true)
 		}

@@ -58,6 +58,16 @@ func (s *Bundles) Grade(data []byte) Grade {
 	return Weak
 }
 
+// GradeAll is Grade for bytes that should be exactly one bundle. If they are, that
+// makes up for a primary block with little to check.
+func (s *Bundles) GradeAll(data []byte) Grade {
+	grade := s.Grade(data)
+	if grade == Weak && s.IsWhole(data) {
+		return Strong
+	}
+	return grade
+}
+
 func usualStartV7(data []byte) bool {
 	return len(data) > 3 && data[0] == 0x9f && data[1]&^3 == 0x88 && data[2] == 7
 }

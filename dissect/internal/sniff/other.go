@@ -6,8 +6,8 @@ var textOpenings = []string{
 	"GET /", "POST /", "PUT /", "HEAD /", "DELETE /", "PATCH /", "OPTIONS ", "CONNECT ", "HTTP/1.", "PRI * HTTP/2", "SSH-",
 }
 
-// IsTLS reports whether data starts with the header of a TLS record.
-func IsTLS(data []byte) bool {
+// isTLS reports whether data starts with the header of a TLS record.
+func isTLS(data []byte) bool {
 	return len(data) >= 5 && data[0] >= 20 && data[0] <= 23 && data[1] == 3 && data[2] <= 4 && data[3] <= 0x48
 }
 
@@ -19,5 +19,5 @@ func IsCommon(data []byte) bool {
 			return true
 		}
 	}
-	return IsTLS(data)
+	return isTLS(data)
 }

@@ -46,7 +46,7 @@ func (c *Conn) add(at flow.Stamp, s *packet.Segment) {
 		c.noteReset(h, s.Seq)
 		return
 	}
-	seq, carries := s.Seq, len(s.Payload)+s.Missing > 0 || s.FIN
+	seq, carries := s.Seq, s.Len() > 0 || s.FIN
 	if s.SYN {
 		seq++
 		if s.ACK && !peer.started {

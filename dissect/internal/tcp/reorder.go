@@ -35,6 +35,14 @@ func (c *Conn) accept(side flow.Side, next *chunk) {
 			}
 			cause = flow.OverMemory
 		}
+		if next.offset <= h.pos { // it cannot wait for its turn
+			c.deliver(side, next)
+			c.drain()
+			return
+		}
+		if h.ended {
+			return
+		}
 		c.makeRoom(side, next, cause)
 	}
 }
@@ -43,12 +51,6 @@ func (c *Conn) accept(side flow.Side, next *chunk) {
 func (c *Conn) makeRoom(side flow.Side, next *chunk, cause flow.Cause) {
 	h, peer := &c.halves[side], &c.halves[side.Other()]
 	switch {
-	case next.offset <= h.pos:
-		c.deliver(side, next)
-		c.drain()
-		*next = chunk{offset: h.pos - 1} // stale, so that accept is done with it
-	case h.ended:
-		*next = chunk{offset: h.pos - 1}
 	case len(h.queue) == 0 || h.queue[0].offset > next.offset:
 		h.stamp = next.at
 		c.skipTo(side, next.offset, cause)
@@ -62,13 +64,8 @@ func (c *Conn) makeRoom(side flow.Side, next *chunk, cause flow.Cause) {
 }
 
 func (c *Conn) enqueue(h *half, next chunk) bool {
-	pool := c.table.Pool
-	if !pool.Charge(chunkCost) {
-		return false
-	}
 	var ok bool
-	if next.data, ok = pool.Append(nil, next.data); !ok {
-		pool.Refund(chunkCost)
+	if next.data, ok = c.table.Pool.AppendCharged(nil, next.data, chunkCost); !ok {
 		return false
 	}
 	h.queue.push(next)

@@ -25,14 +25,14 @@ func (c *Conn) supersededBy(s *packet.Segment) bool {
 	switch {
 	case s.SYN:
 		return c.supersededBySYN(s)
-	case s.RST || len(s.Payload)+s.Missing == 0 || c.ignored:
+	case s.RST || s.Len() == 0 || c.ignored:
 		return false
 	case !h.started:
 		return c.spent
 	}
 	offset := h.offset(s.Seq)
 	// A keep-alive probe may carry one byte, in the place of the SYN or the FIN.
-	if c.spent && c.table.now >= c.deadline || h.ended && offset+int64(len(s.Payload)+s.Missing) > h.pos+1 {
+	if c.spent && c.table.now >= c.deadline || h.ended && offset+int64(s.Len()) > h.pos+1 {
 		return true
 	}
 	return offset > h.pos+maxAhead || offset < max(h.pos-maxBehind, -maxEarly) || h.hasSYN && offset < -1

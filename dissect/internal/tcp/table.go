@@ -78,7 +78,7 @@ func New(config Config) *Table { return &Table{Config: config, conns: map[key]*C
 func (t *Table) Add(at flow.Stamp, s *packet.Segment) {
 	c := t.find(s)
 	switch {
-	case c == nil && (!s.SYN && len(s.Payload)+s.Missing == 0 || s.RST):
+	case c == nil && (!s.SYN && s.Len() == 0 || s.RST):
 		return
 	case c == nil:
 		c = t.create(at, s)

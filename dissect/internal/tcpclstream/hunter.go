@@ -299,10 +299,7 @@ func (h *hunter) looksLikePayload(t *trail, b *flow.Backlog) bool {
 
 // weighBundle looks at the data of a first segment, as far as it has come.
 func (h *hunter) weighBundle(t *trail, data []byte) flow.Verdict {
-	length, grade := h.message.Length, h.bundles.Grade(data)
-	if grade == sniff.Weak && h.bundles.IsWhole(data) {
-		grade = sniff.Strong
-	}
+	length, grade := h.message.Length, h.bundles.GradeAll(data)
 	switch {
 	case grade == sniff.Unlike || len(data) == 0 && t.start < h.doomed:
 		return flow.No

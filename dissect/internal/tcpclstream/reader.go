@@ -98,13 +98,9 @@ func (r *reader) readHeader(at flow.Stamp, data []byte) []byte {
 // header is decoded again only when that can get further.
 func (r *reader) continueHeader(at flow.Stamp, data []byte) []byte {
 	n := min(len(data), r.needed-len(r.header))
-	limit := flow.LimitControl
-	if r.needed <= r.Limits.Control {
-		var ok bool
-		if r.header, ok = r.Limits.Pool.Append(r.header, data[:n]); ok {
-			return r.retryHeader(at, data[n:])
-		}
-		limit = flow.LimitMemory
+	var limit flow.Limit
+	if r.header, limit = r.Limits.AppendControl(r.header, data[:n], r.needed); limit == "" {
+		return r.retryHeader(at, data[n:])
 	}
 	r.sink.Passed(r.side, at, limit, fmt.Sprintf("a message header of at least %d bytes was not read", r.needed))
 	if len(r.header) == 0 {

@@ -119,7 +119,7 @@ func (r *reader) advance(at flow.Stamp, n uint64) {
 	r.header = r.Limits.Pool.Release(r.header)
 	switch t := &r.transfer; {
 	case r.segment.isLast:
-		t.unanswered = uint64(t.data.Length)
+		t.unanswered = uint64(t.data.Len())
 		r.closeTransfer(at, true, "")
 	case t.orphan:
 		t.data.Reset(r.Limits.Pool)
@@ -156,9 +156,9 @@ func (r *reader) closeTransfer(at flow.Stamp, ended bool, why string) {
 		r.finished = Transfer{Data: t.data.Span, Ended: ended, Lost: t.data.Lost}
 		r.sink.Transfer(r.side, at, &r.finished)
 	case t.headless:
-		r.sink.Unreadable(r.side, at, fmt.Sprintf("%s of segment data belong to no transfer that had started", flow.Bytes(t.data.Length)))
+		r.sink.Unreadable(r.side, at, fmt.Sprintf("%s of segment data belong to no transfer that had started", flow.Bytes(t.data.Len())))
 	default:
-		r.sink.Missed(r.side, at, fmt.Sprintf("a transfer had shown no primary block in its %s when %s", flow.Bytes(t.data.Length), why))
+		r.sink.Missed(r.side, at, fmt.Sprintf("a transfer had shown no primary block in its %s when %s", flow.Bytes(t.data.Len()), why))
 	}
 	t.open = false
 	t.data.Reset(r.Limits.Pool)
