@@ -28,7 +28,7 @@ func (o *outputFlags) register(cmd *cobra.Command) {
 	}
 	complete(cmd, "format", render.Formats)
 	complete(cmd, "fields", paths)
-	complete(cmd, "color", []string{"auto", "always", "never"})
+	complete(cmd, "color", console.ColorSettings)
 }
 
 func (o *outputFlags) renderer(c *console.Console) (_ render.Renderer, err error) {

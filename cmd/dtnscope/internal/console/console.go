@@ -41,7 +41,7 @@ func (c *Console) Appended() {
 // Flush writes the buffer out. After an error, it discards it.
 func (c *Console) Flush() {
 	if len(c.Buffer) > 0 && c.err == nil {
-		if c.progress != nil && IsTerminal(c.Stdout) {
+		if c.progress != nil && c.progress.shown && isTerminal(c.Stdout) {
 			c.progress.hide()
 		}
 		if _, err := c.Stdout.Write(c.Buffer); err != nil {
@@ -70,23 +70,29 @@ func (c *Console) Say(message string) {
 	_, _ = fmt.Fprintf(c.Stderr, "dtnscope: %s\n", escape.Message(message)) // there is nowhere left to complain
 }
 
-// IsTerminal reports whether a stream is one.
-func IsTerminal(stream io.Writer) bool {
+// isTerminal reports whether a stream is one.
+func isTerminal(stream io.Writer) bool {
 	f, ok := stream.(*os.File)
 	return ok && term.IsTerminal(int(f.Fd()))
 }
 
+// isSmartTerminal reports whether a stream can show colours and redraw a line.
+func isSmartTerminal(stream io.Writer) bool { return isTerminal(stream) && os.Getenv("TERM") != "dumb" }
+
 // InIsTerminal reports whether standard input is a terminal.
 func (c *Console) InIsTerminal() bool {
 	f, ok := c.In.(*os.File)
-	return ok && IsTerminal(f)
+	return ok && isTerminal(f)
 }
+
+// ColorSettings are the values of the flag --color.
+var ColorSettings = []string{"auto", "always", "never"}
 
 // Color decides, for a value of the flag --color, whether results get colours.
 func (c *Console) Color(when string) (bool, error) {
-	if err := suggest.OneOf("--color setting", when, []string{"auto", "always", "never"}); err != nil {
+	if err := suggest.OneOf("--color setting", when, ColorSettings); err != nil {
 		return false, err
 	}
-	auto := IsTerminal(c.Stdout) && os.Getenv("NO_COLOR") == "" && os.Getenv("TERM") != "dumb"
+	auto := isSmartTerminal(c.Stdout) && os.Getenv("NO_COLOR") == ""
 	return when == "always" || when == "auto" && auto, nil
 }

@@ -1,7 +1,6 @@
 package console
 
 import (
-	"os"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
@@ -13,7 +12,7 @@ const (
 )
 
 type progress struct {
-	bar   *progressbar.ProgressBar
+	bar   *progressbar.ProgressBar // nil if it cannot be shown
 	next  time.Time
 	shown bool
 }
@@ -23,13 +22,13 @@ type progress struct {
 func (c *Console) Progress(done, total int64, now time.Time) {
 	switch p := c.progress; {
 	case p == nil:
-		if IsTerminal(c.Stderr) && os.Getenv("TERM") != "dumb" {
+		c.progress = &progress{next: now.Add(progressDelay)}
+		if isSmartTerminal(c.Stderr) {
 			// The bar times the job from when it is first drawn, so its rate would be wrong.
-			bar := progressbar.NewOptions64(total, progressbar.OptionSetWriter(c.Stderr), progressbar.OptionSetDescription("reading"),
+			c.progress.bar = progressbar.NewOptions64(total, progressbar.OptionSetWriter(c.Stderr), progressbar.OptionSetDescription("reading"),
 				progressbar.OptionSetPredictTime(false), progressbar.OptionSetElapsedTime(false))
-			c.progress = &progress{bar: bar, next: now.Add(progressDelay)}
 		}
-	case !now.Before(p.next):
+	case p.bar != nil && !now.Before(p.next):
 		c.Flush()
 		_ = p.bar.Set64(min(done, total-1)) // a bar that cannot be drawn stops no work
 		p.next, p.shown = now.Add(progressInterval), true

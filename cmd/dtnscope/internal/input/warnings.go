@@ -20,8 +20,8 @@ type warnings struct {
 	counts  map[string]int
 }
 
-// Describe words a notice for the command line.
-func Describe(n dissect.Notice) string {
+// describe words a notice for the command line.
+func describe(n dissect.Notice) string {
 	if n.Kind == dissect.OverLimit {
 		return n.String() + "; --max-" + n.Limit + " raises it"
 	}
@@ -36,7 +36,7 @@ func (w *warnings) notice(n dissect.Notice) {
 	if n.Frame == 0 { // there is at most one for each file, or for the whole capture
 		kind = ""
 	}
-	w.say(kind, Describe(n))
+	w.say(kind, describe(n))
 }
 
 func (w *warnings) say(kind, message string) {

@@ -32,7 +32,7 @@ func adminKeys() *Key {
 		}))
 	}
 	children = append(children, text("data", "Up to 1,024 bytes of a record of unknown type, in hexadecimal", func(r *Reader) {
-		r.addHex(admin(r).Raw[:min(len(admin(r).Raw), maxData)])
+		r.addRaw(admin(r).Raw)
 	}).when(func(r *Reader) bool { return !known(r) }))
 
 	return object("admin", "The administrative record in the payload", children...).when(func(r *Reader) bool { return r.Bundle.HasAdmin })

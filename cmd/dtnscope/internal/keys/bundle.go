@@ -74,9 +74,6 @@ func crcStatus(get func(*Reader) *bundle.CRC) *Key {
 	return k.when(func(r *Reader) bool { return get(r).Type != bundle.NoCRC })
 }
 
-// maxData bounds the data of a block or a record that a key shows.
-const maxData = 1024
-
 func blockKeys() *Key {
 	block := func(r *Reader) *bundle.Block { return &r.Bundle.Blocks[r.item] }
 	v7 := func(r *Reader) bool { return r.Bundle.Version == 7 }
@@ -112,7 +109,7 @@ func blockKeys() *Key {
 			}
 		}).when(func(r *Reader) bool { return len(block(r).Content.URIs) > 0 }),
 		text("data", "Up to 1,024 bytes of an extension block that is not decoded, in hexadecimal", func(r *Reader) {
-			r.addHex(block(r).Data[:min(len(block(r).Data), maxData)])
+			r.addRaw(block(r).Data)
 		}).when(func(r *Reader) bool {
 			return block(r).Type != bundle.PayloadBlock && (block(r).Content.Kind == bundle.Raw || block(r).Content.Metadata != nil)
 		}),

@@ -53,7 +53,7 @@ func prophetKeys() *Key {
 		flag("more", "Another TLV continues the list", prophet.More, prophet.RIB, prophet.BundleOffer, prophet.BundleResponse),
 		entryKeys(),
 		text("data", "Up to 1,024 bytes of a TLV that is not decoded, in hexadecimal", func(r *Reader) {
-			r.addHex(tlv(r).Raw[:min(len(tlv(r).Raw), maxData)])
+			r.addRaw(tlv(r).Raw)
 		}).when(func(r *Reader) bool { return tlv(r) != nil && tlv(r).Raw != nil }),
 	)
 }

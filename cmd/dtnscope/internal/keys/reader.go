@@ -112,6 +112,12 @@ func (r *Reader) addHex(b []byte)         { r.addAppended(hex.AppendEncode(r.tex
 func (r *Reader) addEID(e *bundle.EID)    { r.addAppended(e.AppendURI(r.texts)) }
 func (r *Reader) addAddr(addr netip.Addr) { r.addAppended(addr.AppendTo(r.texts)) }
 
+// addRaw adds the start of data that is not decoded.
+func (r *Reader) addRaw(b []byte) {
+	const maxRaw = 1024
+	r.addHex(b[:min(len(b), maxRaw)])
+}
+
 func (r *Reader) addTime(t time.Time) {
 	r.addAppended(t.UTC().AppendFormat(r.texts, time.RFC3339Nano))
 }

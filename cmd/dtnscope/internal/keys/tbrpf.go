@@ -56,7 +56,7 @@ func tbrpfKeys() *Key {
 			}
 		}).when(prefixes),
 		text("data", "Up to 1,024 bytes that follow an unknown type, in hexadecimal", func(r *Reader) {
-			r.addHex(m(r).Raw[:min(len(m(r).Raw), maxData)])
+			r.addRaw(m(r).Raw)
 		}).when(unknown),
 	)
 }

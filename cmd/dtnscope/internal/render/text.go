@@ -1,7 +1,7 @@
 package render
 
 import (
-	"net/netip"
+	"bytes"
 	"strconv"
 
 	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/escape"
@@ -81,17 +81,13 @@ func (t *textRenderer) appendPlace(dst []byte, r *dissect.Record) []byte {
 	dst = r.Time.UTC().AppendFormat(t.paint(append(dst, "  "...), dim), "15:04:05.000000")
 	dst = append(t.paint(dst, plain), "  "...)
 
-	for _, addr := range [...]netip.Addr{r.Src.Addr(), r.Dst.Addr()} {
-		t.scratch = netip.AddrPortFrom(addr, 0).AppendTo(t.scratch[:0])
-		t.addrWidth = max(t.addrWidth, len(t.scratch)-len(":0")+portWidth)
-	}
-	return append(t.appendAddr(append(t.appendAddr(dst, r.Src), " > "...), r.Dst), "  "...)
-}
-
-func (t *textRenderer) appendAddr(dst []byte, addr netip.AddrPort) []byte {
-	end := len(dst) + t.addrWidth
-	dst = addr.AppendTo(dst)
-	return pad(dst, end-len(dst))
+	t.scratch = r.Src.AppendTo(t.scratch[:0])
+	split := len(t.scratch)
+	t.scratch = r.Dst.AppendTo(t.scratch)
+	from, to := t.scratch[:split], t.scratch[split:]
+	t.addrWidth = max(t.addrWidth, bytes.LastIndexByte(from, ':')+portWidth, bytes.LastIndexByte(to, ':')+portWidth)
+	dst = append(pad(append(dst, from...), t.addrWidth-len(from)), " > "...)
+	return append(pad(append(dst, to...), t.addrWidth-len(to)), "  "...)
 }
 
 func (t *textRenderer) paint(dst []byte, color string) []byte {
