@@ -89,12 +89,18 @@ func BenchmarkPlainTCP(b *testing.B) {
 func TestPlainTCPAllocatesNothing(t *testing.T) {
 	for _, w := range workloads {
 		m := newTreadmill(w.version, w.payloadSize, w.segmentSize)
-		// One run is many packets, since AllocsPerRun rounds down.
-		allocations := testing.AllocsPerRun(1, func() {
-			for range 3 * len(m.packets) {
-				m.step()
-			}
-		})
+		// The count is the whole process's, and the runtime allocates now and then.
+		// What the dissector allocates for a packet is in every attempt.
+		allocations := 1.0
+		for attempt := 0; attempt < 10 && allocations != 0; attempt++ {
+			m.bundles = 0
+			// One run is many packets, since AllocsPerRun rounds down.
+			allocations = testing.AllocsPerRun(1, func() {
+				for range 3 * len(m.packets) {
+					m.step()
+				}
+			})
+		}
 		if allocations != 0 || m.bundles != 2*3*16 {
 			t.Errorf("%s: %v allocations for %d bundles, want none for 96", w.name, allocations, m.bundles)
 		}
