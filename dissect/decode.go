@@ -32,8 +32,8 @@ func Formats() []Format {
 }
 
 // Decode reads bytes in a format, and calls onRecord as a Dissector does. The
-// records have no frame, time or addresses. Only the limits and OnNotice of the
-// options apply.
+// records have no frame, time or addresses. A stream counts as the client's side
+// of a connection. DecodeAs of the options does not apply.
 func Decode(data []byte, format Format, options Options, onRecord func(*Record)) error {
 	d := New(options, onRecord)
 	c, at := &conversation{d: d}, flow.Stamp{}
@@ -42,9 +42,11 @@ func Decode(data []byte, format Format, options Options, onRecord func(*Record))
 	case FormatBundle:
 		c.readBundles(flow.Client, at, wire.Span{Bytes: data}, false, false)
 	case FormatTCPCL3, FormatTCPCL4:
+		c.open(TCPCL, at)
 		stream = d.tcpcl.NewSession(c, format[len(format)-1]-'0')
 		stream.Gap(flow.Client, at, flow.Gap{Cause: flow.LateStart})
 	case FormatPRoPHET:
+		c.open(PRoPHET, at)
 		stream = d.prophet.NewLink(c)
 	case FormatPRoPHETv1:
 		d.prophet.Alone(c, data)
@@ -58,6 +60,7 @@ func Decode(data []byte, format Format, options Options, onRecord func(*Record))
 	if stream != nil {
 		stream.Data(flow.Client, at, data)
 		stream.End(flow.Client, at, flow.Unseen)
+		c.event(Ended, flow.Client, at, 0)
 	}
 	return nil
 }

@@ -152,27 +152,28 @@ func (t *detector) dismiss() {
 
 // claim starts a follower, and plays it what has been held, in the order of the capture.
 func (t *detector) claim(p *streamProtocol) {
-	t.detector, t.follower = nil, p.follow(&t.conversation, 0)
+	t.follow(p, 0)
 	var next [2]int
 	for i := range t.sides {
 		side, e := flow.Side(i), &t.sides[i]
 		next[i] = e.Start()
-		if n := e.passed + e.Start(); n > 0 {
+		n := e.passed + e.Start()
+		if t.offsets[i] = int64(n); n > 0 {
 			t.Missed(side, t.d.at, flow.Bytes(n)+" of the stream went by before its protocol could be told")
 		}
 		if e.late {
-			t.follower.Gap(side, t.d.at, flow.Gap{Cause: flow.LateStart})
+			t.Gap(side, t.d.at, flow.Gap{Cause: flow.LateStart})
 		}
 	}
 	for side, ok := t.earlier(next); ok; side, ok = t.earlier(next) {
 		e, start := &t.sides[side], next[side]
 		next[side] = e.NextBoundary(start)
-		t.follower.Data(side, e.StampAt(start), e.From(start)[:next[side]-start])
+		t.Data(side, e.StampAt(start), e.From(start)[:next[side]-start])
 	}
 	for i := range t.sides {
 		e := &t.sides[i]
 		if e.Drop(t.d.unclaimed, e.End()); e.ended {
-			t.follower.End(flow.Side(i), e.endAt, e.how)
+			t.End(flow.Side(i), e.endAt, e.how)
 		}
 	}
 }

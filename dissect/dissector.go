@@ -50,10 +50,13 @@ type Dissector struct {
 	stats  Stats
 	unread unread
 
+	connections uint64 // that have been recognised
+
 	// Scratch memory, reused for every packet.
 	segment     packet.Segment
 	datagram    packet.Datagram
 	record      Record
+	event       Event
 	tcpcl       tcpclstream.Shared
 	prophet     prophetlink.Shared
 	prophetItem PRoPHETItem

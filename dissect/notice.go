@@ -55,12 +55,20 @@ func (d *Dissector) notify(n Notice) {
 type conversation struct {
 	d     *Dissector
 	addrs [2]netip.AddrPort // by flow.Side
+	// Of a TCP connection, once its protocol is known.
+	number uint64
+	proto  Proto
+	// doubtful is Record.Doubtful for the records that come next.
+	doubtful bool
 }
 
 // begin starts the dissector's record afresh.
 func (c *conversation) begin(side flow.Side, at flow.Stamp, proto Proto) *Record {
 	r := &c.d.record
-	*r = Record{Frame: at.Frame, Time: at.Time, Src: c.addrs[side], Dst: c.addrs[side.Other()], Proto: proto}
+	*r = Record{
+		Frame: at.Frame, Time: at.Time, Src: c.addrs[side], Dst: c.addrs[side.Other()], Proto: proto,
+		Connection: c.number, Side: Side(side), Doubtful: c.doubtful,
+	}
 	return r
 }
 

@@ -15,6 +15,8 @@ type Options struct {
 	Limits   Limits
 	// OnNotice, unless nil, hears of all that could not be turned into records.
 	OnNotice func(Notice)
+	// OnEvent, unless nil, follows the TCP connections. The event is valid during the call.
+	OnEvent func(*Event)
 }
 
 // Limits bound the memory that a Dissector holds between packets. Passing one

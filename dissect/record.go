@@ -53,6 +53,11 @@ type Record struct {
 	Src, Dst netip.AddrPort
 	Proto    Proto
 
+	// Connection counts from 1 the TCP connections that carry one of the
+	// protocols, in the order in which they are recognised. It is 0 for UDP.
+	Connection uint64
+	Side       Side // of the sender
+
 	TCPCL   *tcpcl.Message
 	Bundle  *bundle.Bundle
 	PRoPHET *PRoPHETItem
@@ -60,6 +65,9 @@ type Record struct {
 
 	// Incomplete says that only a part was captured, or of a bundle, sent.
 	Incomplete bool
+	// Doubtful says that the message was found by a search after a gap, and that
+	// too little has followed to rule out that it is part of a payload.
+	Doubtful bool
 	// Err says what is malformed; see wire.Error. The lack of bytes that the
 	// capture missed is no error. With either, members that were not read are zero.
 	Err error

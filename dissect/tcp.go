@@ -27,6 +27,11 @@ type connection struct {
 	conn     *tcp.Conn
 	detector *detector   // nil once it has decided
 	follower flow.Stream // nil if that was for no protocol
+
+	offsets [2]int64 // how far the follower has come in each side
+	lacking [2]bool  // the detector was told of answers to bytes that were not captured
+	ends    int
+	latest  flow.Stamp // of the ends
 }
 
 func (d *Dissector) openConnection(conn *tcp.Conn) tcp.Stream {
@@ -38,7 +43,7 @@ func (d *Dissector) openConnection(conn *tcp.Conn) tcp.Stream {
 	}
 	for _, p := range streamProtocols {
 		if p.proto == rule.Proto {
-			c.follower = p.follow(&c.conversation, rule.Version)
+			c.follow(p, rule.Version)
 			return c
 		}
 	}
@@ -52,11 +57,27 @@ func (d *Dissector) connectionEvicted(conn *tcp.Conn, at flow.Stamp) {
 		fmt.Sprintf("this one has been idle the longest of %d, and is no longer followed", d.conns.MaxConnections))
 }
 
+// follow starts the follower.
+func (c *connection) follow(p *streamProtocol, version uint8) {
+	c.detector, c.follower = nil, p.follow(&c.conversation, version)
+	c.open(p.proto, c.conn.First)
+	for _, side := range [...]flow.Side{flow.Client, flow.Server} {
+		if c.conn.FromStart(side) {
+			c.event(Started, side, c.conn.First, 0)
+		}
+		if c.lacking[side] {
+			c.LostTrack(side, c.conn.First)
+		}
+	}
+}
+
 func (c *connection) Data(side flow.Side, at flow.Stamp, data []byte) {
 	if c.detector != nil {
 		data = c.detector.data(side, at, data)
 	}
 	if c.follower != nil && len(data) > 0 {
+		c.offsets[side] += int64(len(data))
+		c.event(Sent, side, at, c.offsets[side])
 		c.follower.Data(side, at, data)
 	}
 }
@@ -67,6 +88,8 @@ func (c *connection) Gap(side flow.Side, at flow.Stamp, gap flow.Gap) {
 	}
 	if c.follower != nil {
 		c.reportGap(side, at, gap)
+		c.offsets[side] += int64(gap.Length)
+		c.event(Gap, side, at, c.offsets[side])
 		c.follower.Gap(side, at, gap)
 	}
 }
@@ -77,11 +100,38 @@ func (c *connection) TooEarly(side flow.Side, at flow.Stamp, n int) {
 	}
 }
 
+func (c *connection) Acknowledged(side flow.Side, at flow.Stamp, offset int64) {
+	if c.follower != nil {
+		c.event(Acknowledged, side, at, offset)
+	}
+}
+
+func (c *connection) Lacking(side flow.Side, at flow.Stamp) {
+	if c.lacking[side] = true; c.follower != nil {
+		c.LostTrack(side, at)
+	}
+}
+
 func (c *connection) End(side flow.Side, at flow.Stamp, how flow.Ending) {
 	if c.detector != nil {
 		c.detector.end(side, at, how)
 	}
-	if c.follower != nil {
-		c.follower.End(side, at, how)
+	if c.follower == nil {
+		return
 	}
+	if c.follower.End(side, at, how); how == flow.Closed {
+		c.event(Closed, side, at, c.offsets[side])
+	}
+	if at.Frame > c.latest.Frame {
+		c.latest = at
+	}
+	if c.ends++; c.ends < len(c.offsets) {
+		return
+	}
+	if by, when, ok := c.conn.ResetBy(); ok {
+		if c.event(Reset, by, when, c.offsets[by]); when.Frame > c.latest.Frame {
+			c.latest = when
+		}
+	}
+	c.event(Ended, flow.Client, c.latest, 0)
 }

@@ -19,6 +19,7 @@ var tcpclOverTCP = streamProtocol{
 
 // Message implements tcpclstream.Sink.
 func (c *conversation) Message(side flow.Side, at flow.Stamp, m *tcpclstream.Message) {
+	c.doubtful = m.Doubtful
 	r := c.begin(side, at, TCPCL)
 	r.TCPCL, r.Header, r.Body, r.Incomplete, r.Err = &m.Message, m.Header, m.Body, m.Incomplete, m.Err
 	c.emit(r)
@@ -26,8 +27,12 @@ func (c *conversation) Message(side flow.Side, at flow.Stamp, m *tcpclstream.Mes
 
 // Transfer implements tcpclstream.Sink.
 func (c *conversation) Transfer(side flow.Side, at flow.Stamp, t *tcpclstream.Transfer) {
+	c.doubtful = t.Doubtful
 	c.readBundles(side, at, t.Data, !t.Ended || len(t.Data.Holes) > 0, t.Lost)
 }
+
+// Encrypted implements tcpclstream.Sink.
+func (c *conversation) Encrypted(side flow.Side, at flow.Stamp) { c.event(Encrypted, side, at, 0) }
 
 func traceTCPCL(r *Record) []wire.Field {
 	c := tracer(r.joined())

@@ -138,6 +138,8 @@ type Reporter interface {
 	Missed(side Side, at Stamp, text string)
 	// Unreadable reports what is in the capture, but makes no sense.
 	Unreadable(side Side, at Stamp, text string)
+	// LostTrack reports that whole messages may go by unread from here on.
+	LostTrack(side Side, at Stamp)
 	// Passed reports what a limit cost.
 	Passed(side Side, at Stamp, limit Limit, text string)
 }

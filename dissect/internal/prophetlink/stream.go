@@ -30,6 +30,7 @@ func (l *Link) Data(side flow.Side, at flow.Stamp, data []byte) { l.sides[side].
 func (l *Link) Gap(side flow.Side, at flow.Stamp, gap flow.Gap) {
 	r := &l.sides[side]
 	r.interrupt(at)
+	r.sink.LostTrack(side, at)
 	if n := uint64(gap.Length); r.skip >= n && gap.Cause != flow.LateStart {
 		r.skip -= n
 		return
@@ -91,6 +92,7 @@ func (r *reader) gather(data []byte) []byte {
 	}
 	// The length may be what is wrong, so the next message is searched for.
 	r.sink.Passed(r.side, r.at, limit, fmt.Sprintf("a message of at least %d bytes was not read", r.needed))
+	r.sink.LostTrack(r.side, r.at)
 	if len(r.partial) == 0 {
 		data = data[1:]
 	}
@@ -109,6 +111,7 @@ func (r *reader) readMessage(data []byte) (size int) {
 		return 0
 	case !r.cursor.OK() || item.Err != nil && h.Protocol != 0:
 		r.sink.Item(r.side, r.at, item)
+		r.sink.LostTrack(r.side, r.at)
 		r.search = r.newSearch()
 		return len(item.HeaderBytes)
 	case h.Length > uint64(len(data)):

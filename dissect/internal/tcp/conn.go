@@ -11,6 +11,7 @@ import (
 // A Conn is one connection.
 type Conn struct {
 	Addrs [2]netip.AddrPort // by flow.Side
+	First flow.Stamp        // of its first packet
 
 	table  *Table
 	halves [2]half
@@ -23,6 +24,8 @@ type Conn struct {
 	listed   bool // in Table.waiting
 	openedAt time.Duration
 	resetAt  time.Duration
+	resetBy  flow.Side
+	resetIn  flow.Stamp
 	deadline time.Duration // for a hole, or once spent, for stragglers; 0 if none
 
 	before, after *Conn
@@ -30,6 +33,14 @@ type Conn struct {
 
 // Ignore makes the table drop the rest of the connection unread.
 func (c *Conn) Ignore() { c.ignored = true }
+
+// FromStart reports whether the capture has the SYN of a side.
+func (c *Conn) FromStart(side flow.Side) bool { return c.halves[side].heard && c.halves[side].hasSYN }
+
+// ResetBy tells who reset the connection, if either side did.
+func (c *Conn) ResetBy() (side flow.Side, at flow.Stamp, ok bool) {
+	return c.resetBy, c.resetIn, c.reset
+}
 
 func (c *Conn) sideOf(s *packet.Segment) flow.Side {
 	if s.Src == c.Addrs[flow.Client] {
@@ -43,7 +54,7 @@ func (c *Conn) add(at flow.Stamp, s *packet.Segment) {
 	h, peer := &c.halves[side], &c.halves[side.Other()]
 	h.heard = true
 	if s.RST {
-		c.noteReset(h, s.Seq)
+		c.noteReset(side, at, s.Seq)
 		return
 	}
 	seq, carries := s.Seq, s.Len() > 0 || s.FIN
@@ -60,6 +71,9 @@ func (c *Conn) add(at flow.Stamp, s *packet.Segment) {
 	next := chunk{data: s.Payload, missing: s.Missing, fin: s.FIN, at: at}
 	if s.ACK && peer.started {
 		if acked := peer.offset(s.Ack); acked <= peer.pos+maxAhead {
+			if acked > peer.acked && c.stream != nil {
+				c.stream.Acknowledged(side, at, acked)
+			}
 			next.answers, peer.acked = acked, max(peer.acked, acked)
 		}
 	}
@@ -74,11 +88,12 @@ func (c *Conn) add(at flow.Stamp, s *packet.Segment) {
 
 // noteReset heeds a RST only at the sequence number that its receiver expects
 // (RFC 5961 §3.2). Missing a true one merely keeps the connection in the table.
-func (c *Conn) noteReset(h *half, seq uint32) {
+func (c *Conn) noteReset(side flow.Side, at flow.Stamp, seq uint32) {
+	h := &c.halves[side]
 	if offset := h.offset(seq); c.reset || h.started && offset != h.pos && offset != h.pos+1 && offset != h.acked {
 		return
 	}
-	c.reset, c.resetAt = true, c.table.now
+	c.reset, c.resetAt, c.resetBy, c.resetIn = true, c.table.now, side, at
 	c.table.lingering = append(c.table.lingering, c)
 }
 
@@ -99,6 +114,14 @@ func (c *Conn) deliver(side flow.Side, next *chunk) {
 	// A message is complete when the last of its packets is in, whichever that is.
 	if next.at.Frame > h.stamp.Frame {
 		h.stamp = next.at
+	}
+	if peer := &c.halves[side.Other()]; next.answers > peer.pos && !peer.ended {
+		if end > h.pos {
+			c.streamFor(side)
+		}
+		if c.stream != nil {
+			c.stream.Lacking(side.Other(), h.stamp)
+		}
 	}
 	if dataEnd > h.pos {
 		data := next.data[h.pos-next.offset:]
@@ -121,7 +144,7 @@ func (c *Conn) skipTo(side flow.Side, offset int64, cause flow.Cause) {
 }
 
 // streamFor returns the stream, having told it first if the side began unseen.
-func (c *Conn) streamFor(side flow.Side) flow.Stream {
+func (c *Conn) streamFor(side flow.Side) Stream {
 	if h := &c.halves[side]; !h.greeted {
 		h.greeted = true
 		if c.stream == nil {

@@ -30,6 +30,10 @@ type Stream interface {
 	// TooEarly tells of bytes that belong before the first ones captured, and so
 	// have come too late to be delivered.
 	TooEarly(side flow.Side, at flow.Stamp, n int)
+	// Acknowledged tells that a side has received the other's bytes up to an offset.
+	Acknowledged(side flow.Side, at flow.Stamp, offset int64)
+	// Lacking tells that what comes next answers bytes of a side that were not delivered.
+	Lacking(side flow.Side, at flow.Stamp)
 }
 
 // Config is what a Table needs.
@@ -121,7 +125,7 @@ func (t *Table) create(at flow.Stamp, s *packet.Segment) *Conn {
 		}
 		t.remove(oldest, flow.Evicted)
 	}
-	c := &Conn{table: t, openedAt: t.now, Addrs: [2]netip.AddrPort{s.Src, s.Dst}}
+	c := &Conn{table: t, First: at, openedAt: t.now, Addrs: [2]netip.AddrPort{s.Src, s.Dst}}
 	if s.SYN && s.ACK {
 		c.Addrs = [2]netip.AddrPort{s.Dst, s.Src}
 	}

@@ -77,7 +77,7 @@ func (r *reader) read(at flow.Stamp, data []byte) {
 func (r *reader) readHeader(at flow.Stamp, data []byte) []byte {
 	if r.mayTLS && data[0] == tlsHandshake {
 		r.state = sealed
-		if r.peer.state != sealed {
+		if r.sink.Encrypted(r.side, at); r.peer.state != sealed {
 			r.sink.Unreadable(r.side, at, "the session continues inside TLS, which is not decrypted")
 		}
 		return nil
@@ -136,7 +136,7 @@ func (r *reader) decode(data []byte) (size int, whole bool) {
 	} else {
 		m.Err = m.DecodeHeader(c, r.version)
 	}
-	m.Header, m.Body, m.Incomplete = data[:c.Offset()], wire.Span{}, false
+	m.Header, m.Body, m.Incomplete, m.Doubtful = data[:c.Offset()], wire.Span{}, false, r.doubt > 0
 	return c.Offset(), !c.Short()
 }
 
@@ -195,9 +195,12 @@ func (r *reader) gap(at flow.Stamp, gap flow.Gap) {
 	case r.state == sealed:
 	case r.mayTLS && r.peer.state == sealed:
 		r.state = sealed
+		r.sink.Encrypted(r.side, at)
 	case gap.Cause == flow.LateStart && r.version != 0:
 		r.state = atEither
+		r.sink.LostTrack(r.side, at)
 	case gap.Cause == flow.LateStart:
+		r.sink.LostTrack(r.side, at)
 		r.startSearch().LateStart = true
 	case r.state == inData && n <= r.segment.left:
 		r.skipData(at, n)

@@ -25,6 +25,7 @@ type search struct {
 func (r *reader) loseTrack(at flow.Stamp, why string) {
 	r.header = r.Limits.Pool.Release(r.header)
 	r.abandonTransfer(at, why)
+	r.sink.LostTrack(r.side, at)
 	r.startSearch()
 }
 
@@ -82,6 +83,7 @@ func (r *reader) resume(next state, offset, taken int) (used int) {
 		s.Report(r.sink, r.side, offset)
 	}
 	if n := len(r.finished.Data.Bytes); n > 0 {
+		r.finished.Doubtful = true
 		r.sink.Transfer(r.side, s.StampAt(n-1), &r.finished)
 	}
 	return s.Replay(r.Limits.Pool, offset, taken, r.read)

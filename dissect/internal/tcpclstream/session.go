@@ -15,6 +15,7 @@ type Message struct {
 	Header     []byte    // all of it but a segment's data
 	Body       wire.Span // a segment's data
 	Incomplete bool      // some of it is not in the capture
+	Doubtful   bool      // it may be part of a payload
 	Err        error
 }
 
@@ -23,6 +24,8 @@ type Transfer struct {
 	Data  wire.Span
 	Ended bool // its last segment was seen to the end
 	Lost  bool // Data has a hole for which the capture, not a limit, is the reason
+	// Doubtful says that it may be part of a payload.
+	Doubtful bool
 }
 
 // A Sink gets what a session finds. Pointers are valid during the call.
@@ -30,6 +33,7 @@ type Sink interface {
 	flow.Reporter
 	Message(side flow.Side, at flow.Stamp, m *Message)
 	Transfer(side flow.Side, at flow.Stamp, t *Transfer)
+	Encrypted(side flow.Side, at flow.Stamp)
 }
 
 // Shared is the limits and the scratch memory of all sessions of a dissector.
