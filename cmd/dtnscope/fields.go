@@ -1,16 +1,13 @@
 package main
 
 import (
-	"bytes"
 	"strings"
 
-	"github.com/olekukonko/tablewriter"
-	"github.com/olekukonko/tablewriter/renderer"
-	"github.com/olekukonko/tablewriter/tw"
 	"github.com/spf13/cobra"
 
 	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/console"
 	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/keys"
+	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/table"
 )
 
 func fieldsCommand(c *console.Console) *cobra.Command {
@@ -31,22 +28,7 @@ func fieldsCommand(c *console.Console) *cobra.Command {
 					rows = append(rows, []string{k.Path, k.Type(), k.Doc})
 				}
 			}
-			var text bytes.Buffer
-			table := tablewriter.NewTable(&text, tablewriter.WithHeaderAlignment(tw.AlignLeft),
-				tablewriter.WithPadding(tw.Padding{Right: "  ", Overwrite: true}),
-				tablewriter.WithRenderer(renderer.NewBlueprint(tw.Rendition{
-					Borders: tw.BorderNone, Settings: tw.Settings{Separators: tw.SeparatorsNone, Lines: tw.LinesNone},
-				})))
-			table.Header("field", "type", "meaning")
-			if err := table.Bulk(rows); err != nil {
-				return err
-			}
-			if err := table.Render(); err != nil {
-				return err
-			}
-			for line := range bytes.Lines(text.Bytes()) {
-				c.Buffer = append(append(c.Buffer, bytes.TrimRight(line, " \n")...), '\n')
-			}
+			c.Buffer = table.Append(c.Buffer, []string{"FIELD", "TYPE", "MEANING"}, rows)
 			return nil
 		},
 	}

@@ -48,7 +48,7 @@ type watcher struct {
 	stdout, stderr *bufio.Reader
 }
 
-func watch(t *testing.T, args ...string) watcher {
+func startLive(t *testing.T, args ...string) watcher {
 	t.Helper()
 	cmd := command(t, append([]string{"read"}, args...)...)
 	stdout, outErr := cmd.StdoutPipe()
@@ -87,7 +87,7 @@ func TestLiveLoopback(t *testing.T) {
 	isolate(t)
 	saved := filepath.Join(t.TempDir(), "saved.pcapng")
 	columns := []string{"--proto", "bundle", "-e", "bundle.sequence,bundle.payload_length,bundle.incomplete"}
-	w := watch(t, append(columns, "-i", "lo", "-w", saved)...)
+	w := startLive(t, append(columns, "-i", "lo", "-w", saved)...)
 
 	sendBundles(t, 1, 10)
 	first, _ := w.stdout.ReadString('\n') // while the capture goes on
@@ -116,7 +116,7 @@ func TestLiveLoopback(t *testing.T) {
 
 func TestLiveOnAnyInterface(t *testing.T) {
 	isolate(t)
-	w := watch(t, "-i", "any", "-e", "frame,bundle.sequence")
+	w := startLive(t, "-i", "any", "-e", "frame,bundle.sequence")
 	sendBundles(t, 3, 10)
 	if stdout, stderr := w.interrupt(t); stdout != "1\t0\n2\t1\n3\t2\n" || stderr != "dtnscope: 3 packets, 3 records, 0 dropped by the kernel\n" {
 		t.Errorf("it prints %q and %q", stdout, stderr)
@@ -125,7 +125,7 @@ func TestLiveOnAnyInterface(t *testing.T) {
 
 func TestLiveDropsAreCounted(t *testing.T) {
 	isolate(t)
-	w := watch(t, "-i", "lo", "--buffer-size", "2M", "--proto", "tcpcl")
+	w := startLive(t, "-i", "lo", "--buffer-size", "2M", "--proto", "tcpcl")
 	must(t, w.cmd.Process.Signal(unix.SIGSTOP))
 	must(t, unix.Waitid(unix.P_PID, w.cmd.Process.Pid, new(unix.Siginfo), unix.WSTOPPED, nil))
 	const sent = 500

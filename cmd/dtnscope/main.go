@@ -40,7 +40,11 @@ func run(ctx context.Context, args []string, c *console.Console) int {
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.AddCommand(readCommand(c), decodeCommand(c), fieldsCommand(c))
+	root.AddCommand(
+		readCommand(c),
+		decodeCommand(c),
+		fieldsCommand(c),
+	)
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see `%s --help`", err, cmd.CommandPath())
 	})

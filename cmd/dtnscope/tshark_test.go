@@ -87,7 +87,7 @@ type cell struct {
 	field string // tshark's name
 }
 
-type table map[cell][]string
+type columns map[cell][]string
 
 // normal gives numbers, truth values and times one spelling.
 func normal(value string) string {
@@ -103,9 +103,9 @@ func normal(value string) string {
 	return value
 }
 
-func readByUs(t *testing.T, path string) table {
+func readByUs(t *testing.T, path string) columns {
 	t.Helper()
-	values := table{}
+	values := columns{}
 	for filter, list := range correspondences {
 		for _, c := range list {
 			for line := range strings.Lines(succeed(t, "read", "-Y", filter, "-e", "frame,"+c.ours, path)) {
@@ -120,7 +120,7 @@ func readByUs(t *testing.T, path string) table {
 	return values
 }
 
-func readByTshark(t *testing.T, tshark, path string) table {
+func readByTshark(t *testing.T, tshark, path string) columns {
 	t.Helper()
 	const separator = "|"
 	args := []string{"-n", "-r", path, "-d", "tcp.port==1-65535,tcpcl", "-d", "udp.port==1-65535,bundle", "-T", "fields", "-E", "aggregator=" + separator}
@@ -137,7 +137,7 @@ func readByTshark(t *testing.T, tshark, path string) table {
 	if err != nil {
 		t.Fatalf("tshark: %v", err)
 	}
-	values := table{}
+	values := columns{}
 	for i, line := range strings.Split(strings.TrimSuffix(string(output), "\n"), "\n") {
 		columns := strings.Split(line, "\t")
 		for _, name := range names {

@@ -59,6 +59,9 @@ func Text(dst, s []byte) []byte {
 	}
 }
 
+// String is Text for a string.
+func String(s string) string { return string(Text(nil, []byte(s))) }
+
 // Message returns a diagnostic without the characters that are not visible. It
 // leaves line breaks and backslashes, which usage texts and Windows paths have.
 func Message(s string) string {

@@ -31,6 +31,8 @@ type Handler struct {
 	Begin func()
 	// Record is called for each record. An error ends the run.
 	Record func(*dissect.Record) error
+	// Event, unless nil, is called for each event of a TCP connection.
+	Event func(*dissect.Event)
 }
 
 // A job is one run over the input.
@@ -72,7 +74,7 @@ func (f *Flags) Run(ctx context.Context, c *console.Console, paths []string, h H
 	if f.write == "-" {
 		return errors.New("-w needs a file, as standard output takes the results")
 	}
-	options.OnNotice = j.warnings.notice
+	options.OnNotice, options.OnEvent = j.warnings.notice, h.Event
 	j.dissector = dissect.New(options, func(r *dissect.Record) {
 		if j.failure == nil {
 			j.failure = h.Record(r)

@@ -1,0 +1,3 @@
+package rules
+
+var bp4Processing = []entry{}

@@ -1,0 +1,76 @@
+package checktest
+
+import (
+	"iter"
+	"maps"
+	"net"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/google/gopacket"
+	"github.com/google/gopacket/layers"
+
+	"github.com/dtnscope/dtnscope/dissect/capture"
+)
+
+// maxPlaces bounds the packets at which a long capture is damaged.
+const maxPlaces = 64
+
+// Damaged yields a capture whole, and then as poor captures of the same traffic would have it.
+func Damaged(packets []capture.Packet) iter.Seq2[string, []capture.Packet] {
+	return func(yield func(string, []capture.Packet) bool) {
+		going := true
+		give := func(how string, at int, parts ...[]capture.Packet) {
+			going = going && yield(strings.Replace(how, "#", strconv.Itoa(at), 1), slices.Concat(parts...))
+		}
+		give("captured whole", 0, packets)
+		for i := 0; i < len(packets); i += 1 + len(packets)/maxPlaces {
+			before, after := packets[:i], packets[i+1:]
+			give("without frame #", i+1, before, after)
+			give("without frame # and the next", i+1, before, after[min(1, len(after)):])
+			give("from frame # on", i+2, after)
+			give("up to frame #", i, before)
+			give("with the end of frame # cut off", i+1, before, snapped(packets[i:i+1], len(packets[i].Data)-1), after)
+			if len(after) > 0 && after[0].Time.Sub(packets[i].Time) < time.Millisecond {
+				give("with frame # after the next", i+1, before, after[:1], packets[i:i+1], after[1:])
+			}
+		}
+		for _, length := range []int{48, 68, 96, 128} {
+			give("with a snap length of #", length, snapped(packets, length))
+		}
+		var twice []capture.Packet
+		senders := map[string][]capture.Packet{}
+		for _, p := range packets {
+			twice = append(twice, p, p)
+			senders[sender(p)] = append(senders[sender(p)], p)
+		}
+		give("with every packet twice", 0, twice)
+		for _, from := range slices.Sorted(maps.Keys(senders)) {
+			give("only from "+from, 0, senders[from])
+			give("without what came from "+from, 0, slices.DeleteFunc(slices.Clone(packets), func(p capture.Packet) bool { return sender(p) == from }))
+		}
+	}
+}
+
+func snapped(packets []capture.Packet, length int) []capture.Packet {
+	packets = slices.Clone(packets)
+	for i := range packets {
+		packets[i].Data = packets[i].Data[:min(len(packets[i].Data), length)]
+	}
+	return packets
+}
+
+// sender returns the source address and port of a raw IP or an Ethernet frame.
+func sender(p capture.Packet) string {
+	first := layers.LinkTypeRaw
+	if p.LinkType == capture.LinkEthernet {
+		first = layers.LinkTypeEthernet
+	}
+	frame := gopacket.NewPacket(p.Data, first, gopacket.DecodeOptions{Lazy: true, NoCopy: true})
+	if frame.NetworkLayer() == nil || frame.TransportLayer() == nil {
+		return "elsewhere"
+	}
+	return net.JoinHostPort(frame.NetworkLayer().NetworkFlow().Src().String(), frame.TransportLayer().TransportFlow().Src().String())
+}
