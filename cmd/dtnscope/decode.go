@@ -16,6 +16,7 @@ import (
 	"github.com/dtnscope/dtnscope/dissect"
 	"github.com/dtnscope/dtnscope/dissect/bundle"
 	"github.com/dtnscope/dtnscope/dissect/capture"
+	"github.com/dtnscope/dtnscope/dissect/rules"
 )
 
 // maxDecodeInput bounds what decode holds in memory.
@@ -24,6 +25,7 @@ const maxDecodeInput = 1 << 30
 func decodeCommand(c *console.Console) *cobra.Command {
 	var (
 		out     outputFlags
+		notes   annotator
 		as      string
 		raw     bool
 		formats []string
@@ -39,7 +41,8 @@ func decodeCommand(c *console.Console) *cobra.Command {
 The input is hex on the command line, or a file or standard input that holds hex
 or the bytes themselves. Hex may have spaces, colons, commas, 0x, \x and line
 breaks, or be a dump from xxd, hexdump -C or Wireshark. The exit code is 1 if the
-message is malformed, cut short or has a bad CRC.`,
+message is malformed, cut short or has a bad CRC. Other findings are shown, and
+do not change it.`,
 		Example: `  dtnscope decode 64746e21 03 01 003c 07 69706e3a312e30
   dtnscope decode --format jsonl saved.bundle
   dtnscope decode --as tcpcl3 20:93:12`,
@@ -67,15 +70,18 @@ message is malformed, cut short or has a bad CRC.`,
 				}
 			}
 
+			if err := notes.start(c, renderer.NeedsCheck(), func(f *rules.Finding) { out.printLoose(c, f) }); err != nil {
+				return err
+			}
 			var verdict error
 			limits := dissect.Limits{Bundle: maxDecodeInput, Control: maxDecodeInput, Dictionary: maxDecodeInput, Memory: 2*maxDecodeInput - 1}
-			options := dissect.Options{Limits: limits, OnNotice: func(n dissect.Notice) {
+			options := dissect.Options{Limits: limits, OnEvent: notes.events(), OnNotice: func(n dissect.Notice) {
 				c.Say("warning: " + n.String())
 				verdict = errFault
 			}}
 			c.Buffer = renderer.Begin(c.Buffer)
 			err = dissect.Decode(data, format, options, func(r *dissect.Record) {
-				c.Buffer = renderer.Append(c.Buffer, r)
+				c.Buffer = renderer.Append(c.Buffer, r, notes.findings(r))
 				if c.Appended(); isFaulty(r) {
 					verdict = errFault
 				}
@@ -87,6 +93,7 @@ message is malformed, cut short or has a bad CRC.`,
 	cmd.Flags().BoolVar(&raw, "raw", false, "take a file for the bytes themselves, even if it reads as hex")
 	cmd.Flags().BoolVarP(&out.Tree, "tree", "V", false, "add the field tree, as the text format does unless this is false")
 	out.register(cmd)
+	notes.register(cmd)
 	complete(cmd, "as", formats)
 	return cmd
 }

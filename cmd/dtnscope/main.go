@@ -42,6 +42,8 @@ func run(ctx context.Context, args []string, c *console.Console) int {
 	}
 	root.AddCommand(
 		readCommand(c),
+		checkCommand(c),
+		rulesCommand(c),
 		decodeCommand(c),
 		fieldsCommand(c),
 	)

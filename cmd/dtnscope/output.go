@@ -20,7 +20,7 @@ func (o *outputFlags) register(cmd *cobra.Command) {
 	set.StringVar(&o.Format, "format", "text", "`FORMAT` of the results: text, jsonl or csv")
 	set.StringSliceVarP(&o.Fields, "fields", "e", nil, "print only the `FIELDS` in a list such as frame,bundle.source")
 	set.BoolVarP(&o.Hex, "hex", "x", false, "add the bytes of each message")
-	set.StringVar(&o.color, "color", "auto", "`WHEN` to colour text: auto, always or never")
+	registerColor(cmd, &o.color)
 
 	var paths []string
 	for k := range keys.All() {
@@ -28,6 +28,10 @@ func (o *outputFlags) register(cmd *cobra.Command) {
 	}
 	complete(cmd, "format", render.Formats)
 	complete(cmd, "fields", paths)
+}
+
+func registerColor(cmd *cobra.Command, when *string) {
+	cmd.Flags().StringVar(when, "color", "auto", "`WHEN` to colour text: auto, always or never")
 	complete(cmd, "color", console.ColorSettings)
 }
 

@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"math"
+	"net/netip"
 	"slices"
 	"strings"
 
@@ -14,6 +15,7 @@ import (
 	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/keys"
 	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/suggest"
 	"github.com/dtnscope/dtnscope/dissect"
+	"github.com/dtnscope/dtnscope/dissect/rules"
 )
 
 func readCommand(c *console.Console) *cobra.Command {
@@ -21,6 +23,7 @@ func readCommand(c *console.Console) *cobra.Command {
 		in     input.Flags
 		out    outputFlags
 		choice selection
+		notes  annotator
 	)
 	cmd := &cobra.Command{
 		Use:   "read [flags] FILE... | - | -i INTERFACE",
@@ -29,7 +32,8 @@ func readCommand(c *console.Console) *cobra.Command {
 
 A FILE is pcap or pcapng, plain or compressed with gzip or zstd. Several are
 merged by time, and - is standard input. What a capture lacks, and where it is
-damaged, goes to standard error; the exit code is still 0.`,
+damaged, goes to standard error. A message that breaks a rule is shown with its
+findings, as check has them. The exit code is still 0.`,
 		Example: `  dtnscope read capture.pcap
   dtnscope read -V -Y 'bundle.source startsWith "ipn:1."' capture.pcap
   dtnscope read --proto bundle --format csv --fields time,bundle.source capture.pcap
@@ -42,14 +46,24 @@ damaged, goes to standard error; the exit code is still 0.`,
 			if err := choice.prepare(); err != nil {
 				return err
 			}
+			err = notes.start(c, renderer.NeedsCheck() || choice.needsCheck(), func(f *rules.Finding) {
+				if choice.includesLoose(f) {
+					out.printLoose(c, f)
+				}
+			})
+			if err != nil {
+				return err
+			}
 			ctx, stop := interruptible(cmd.Context())
 			defer stop()
 			return in.Run(ctx, c, paths, input.Handler{
 				Begin: func() { c.Buffer = renderer.Begin(c.Buffer) },
+				Event: notes.events(),
 				Record: func(r *dissect.Record) error {
-					wanted, err := choice.includes(r)
+					findings := notes.findings(r)
+					wanted, err := choice.includes(r, findings)
 					if wanted {
-						c.Buffer = renderer.Append(c.Buffer, r)
+						c.Buffer = renderer.Append(c.Buffer, r, findings)
 						c.Appended()
 					}
 					return err
@@ -60,6 +74,7 @@ damaged, goes to standard error; the exit code is still 0.`,
 	choice.register(cmd)
 	cmd.Flags().BoolVarP(&out.Tree, "tree", "V", false, "add the field tree of each message")
 	out.register(cmd)
+	notes.register(cmd)
 	in.Register(cmd.Flags())
 	return cmd
 }
@@ -104,13 +119,27 @@ func (s *selection) prepare() error {
 	return nil
 }
 
-func (s *selection) includes(r *dissect.Record) (bool, error) {
-	if len(s.protos) > 0 && !slices.Contains(s.protos, r.Proto.String()) ||
-		len(s.ports) > 0 && !slices.Contains(s.ports, uint(r.Src.Port())) && !slices.Contains(s.ports, uint(r.Dst.Port())) {
+func (s *selection) needsCheck() bool {
+	return slices.ContainsFunc(s.filters, (*filter.Filter).NeedsCheck)
+}
+
+func (s *selection) covers(proto string, a, b netip.AddrPort) bool {
+	return (len(s.protos) == 0 || slices.Contains(s.protos, proto)) &&
+		(len(s.ports) == 0 || slices.Contains(s.ports, uint(a.Port())) || slices.Contains(s.ports, uint(b.Port())))
+}
+
+// includesLoose decides on a finding without a record, to which no filter can be put.
+func (s *selection) includesLoose(f *rules.Finding) bool {
+	proto := strings.Replace(strings.TrimRight(f.Rule.Protocol(), "3467"), "bp", "bundle", 1)
+	return s.covers(proto, f.Peer, f.Other) && (len(s.filters) == 0 || s.needsCheck())
+}
+
+func (s *selection) includes(r *dissect.Record, findings []*rules.Finding) (bool, error) {
+	if !s.covers(r.Proto.String(), r.Src, r.Dst) {
 		return false, nil
 	}
 	for _, f := range s.filters {
-		if ok, err := f.Match(r); err != nil {
+		if ok, err := f.Match(r, findings); err != nil {
 			return false, fmt.Errorf("-Y, at frame %d: %w", r.Frame, err)
 		} else if !ok {
 			return false, nil

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/expr-lang/expr"
@@ -15,6 +16,7 @@ import (
 
 	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/keys"
 	"github.com/dtnscope/dtnscope/dissect"
+	"github.com/dtnscope/dtnscope/dissect/rules"
 )
 
 // A Filter is a compiled expression.
@@ -66,14 +68,17 @@ func explain(err error, inSource bool) error {
 
 // Match evaluates the filter. It fails where the expression does, as on a
 // division by zero.
-func (f *Filter) Match(r *dissect.Record) (bool, error) {
-	f.reader.Reset(r)
+func (f *Filter) Match(r *dissect.Record, findings []*rules.Finding) (bool, error) {
+	f.reader.Reset(r, findings)
 	result, err := f.machine.Run(f.program, struct{}{})
 	if err != nil {
 		return false, explain(err, false)
 	}
 	return result == true, nil
 }
+
+// NeedsCheck reports whether the filter asks about findings.
+func (f *Filter) NeedsCheck() bool { return slices.ContainsFunc(f.keys, (*keys.Key).NeedsCheck) }
 
 // The functions through which a program reads a record. Each takes the index of a
 // key, and that of an object in the key's list or else allItems.

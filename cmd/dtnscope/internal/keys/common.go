@@ -50,6 +50,8 @@ func commonKeys() []*Key {
 		text("time", "When that packet was captured, in UTC", func(r *Reader) { r.addTime(r.Time) }).when(captured),
 		endpoint("src", "The sender's address and port", func(r *Reader) netip.AddrPort { return r.Src }).when(captured),
 		endpoint("dst", "The receiver's address and port", func(r *Reader) netip.AddrPort { return r.Dst }).when(captured),
+		number("connection", "The TCP connection, as `sessions` numbers it", func(r *Reader) uint64 { return r.Connection }).
+			when(func(r *Reader) bool { return captured(r) && r.Connection != 0 }),
 		proto.oneOf(Protocols()...),
 		kind.oneOf(types()...),
 		info,

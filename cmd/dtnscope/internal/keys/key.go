@@ -63,7 +63,7 @@ func (k *Key) Owner() *Key {
 }
 
 // Top is the keys at the top of a record, in the order of JSON.
-var Top = link(nil, append(commonKeys(), tcpclKeys(), bundleKeys(), prophetKeys(), tbrpfKeys()))
+var Top = link(nil, append(commonKeys(), tcpclKeys(), bundleKeys(), prophetKeys(), tbrpfKeys(), findingKeys()))
 
 func link(parent *Key, children []*Key) []*Key {
 	for _, k := range children {

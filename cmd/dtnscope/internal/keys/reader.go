@@ -9,6 +9,7 @@ import (
 
 	"github.com/dtnscope/dtnscope/dissect"
 	"github.com/dtnscope/dtnscope/dissect/bundle"
+	"github.com/dtnscope/dtnscope/dissect/rules"
 	"github.com/dtnscope/dtnscope/dissect/wire"
 )
 
@@ -34,6 +35,8 @@ func (v *Value) AppendPlain(dst []byte, kind Kind) []byte {
 // A Reader reads keys from one record at a time.
 type Reader struct {
 	*dissect.Record
+	Findings []*rules.Finding
+
 	item   int // of the list of objects being read
 	values []Value
 	texts  []byte
@@ -41,7 +44,9 @@ type Reader struct {
 }
 
 // Reset moves to a record.
-func (r *Reader) Reset(record *dissect.Record) { r.Record, r.fields = record, nil }
+func (r *Reader) Reset(record *dissect.Record, findings []*rules.Finding) {
+	r.Record, r.Findings, r.fields = record, findings, nil
+}
 
 // Has reports whether the record has a key, given that it has the key's parent.
 // Item selects the object, if the parent is a list of them.

@@ -1,9 +1,12 @@
 package render
 
 import (
+	"slices"
+
 	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/escape"
 	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/keys"
 	"github.com/dtnscope/dtnscope/dissect"
+	"github.com/dtnscope/dtnscope/dissect/rules"
 )
 
 // columns writes CSV with a header row, or bare tab-separated values.
@@ -31,6 +34,8 @@ func (c *columns) add(list []*keys.Key) {
 	}
 }
 
+func (c *columns) NeedsCheck() bool { return slices.ContainsFunc(c.keys, (*keys.Key).NeedsCheck) }
+
 func (c *columns) Begin(dst []byte) []byte {
 	if !c.csv {
 		return dst
@@ -42,8 +47,8 @@ func (c *columns) Begin(dst []byte) []byte {
 	return dst
 }
 
-func (c *columns) Append(dst []byte, r *dissect.Record) []byte {
-	c.reader.Reset(r)
+func (c *columns) Append(dst []byte, r *dissect.Record, findings []*rules.Finding) []byte {
+	c.reader.Reset(r, findings)
 	start := len(dst)
 	for _, k := range c.keys {
 		if c.fill(k); c.csv {

@@ -8,6 +8,7 @@ import (
 	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/escape"
 	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/keys"
 	"github.com/dtnscope/dtnscope/dissect"
+	"github.com/dtnscope/dtnscope/dissect/rules"
 	"github.com/dtnscope/dtnscope/dissect/wire"
 )
 
@@ -39,10 +40,12 @@ func pick(list, chosen []*keys.Key, all bool) (members []member) {
 	return members
 }
 
+func (j *jsonRenderer) NeedsCheck() bool { return slices.ContainsFunc(j.members, member.NeedsCheck) }
+
 func (*jsonRenderer) Begin(dst []byte) []byte { return dst }
 
-func (j *jsonRenderer) Append(dst []byte, r *dissect.Record) []byte {
-	j.reader.Reset(r)
+func (j *jsonRenderer) Append(dst []byte, r *dissect.Record, findings []*rules.Finding) []byte {
+	j.reader.Reset(r, findings)
 	dst = j.appendMembers(append(dst, '{'), j.members, 0)
 	if j.Tree {
 		dst = append(appendFields(append(dst, `"fields":[`...), r.Fields()), ',')

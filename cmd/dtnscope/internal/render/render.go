@@ -9,6 +9,7 @@ import (
 	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/keys"
 	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/suggest"
 	"github.com/dtnscope/dtnscope/dissect"
+	"github.com/dtnscope/dtnscope/dissect/rules"
 )
 
 // Formats are the values of Options.Format.
@@ -27,7 +28,9 @@ type Options struct {
 type Renderer interface {
 	// Begin appends what comes before the first record, even if none follows.
 	Begin(dst []byte) []byte
-	Append(dst []byte, r *dissect.Record) []byte
+	Append(dst []byte, r *dissect.Record, findings []*rules.Finding) []byte
+	// NeedsCheck reports whether it writes findings.
+	NeedsCheck() bool
 }
 
 // New checks the options, and returns their renderer.

@@ -2,11 +2,14 @@ package render
 
 import (
 	"bytes"
+	"fmt"
 	"strconv"
 
 	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/escape"
 	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/summary"
+	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/verdict"
 	"github.com/dtnscope/dtnscope/dissect"
+	"github.com/dtnscope/dtnscope/dissect/rules"
 )
 
 // Colours of a terminal.
@@ -35,9 +38,11 @@ type textRenderer struct {
 	scratch              []byte
 }
 
+func (*textRenderer) NeedsCheck() bool { return true }
+
 func (*textRenderer) Begin(dst []byte) []byte { return dst }
 
-func (t *textRenderer) Append(dst []byte, r *dissect.Record) []byte {
+func (t *textRenderer) Append(dst []byte, r *dissect.Record, findings []*rules.Finding) []byte {
 	if r.Frame != 0 {
 		dst = t.appendPlace(dst, r)
 	}
@@ -62,6 +67,9 @@ func (t *textRenderer) Append(dst []byte, r *dissect.Record) []byte {
 		dst = t.paint(append(dst, ']'), plain)
 	}
 	dst = append(dst, '\n')
+	for _, f := range findings {
+		dst = fmt.Appendf(pad(dst, frameWidth+2), "%s: %s\n", verdict.Label(f.Rule, t.Color), verdict.Explain(f))
+	}
 
 	if t.Tree {
 		dst = t.appendTree(dst, r.Fields())

@@ -1,0 +1,51 @@
+package verdict
+
+import (
+	"fmt"
+	"path"
+	"strings"
+
+	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/suggest"
+	"github.com/dtnscope/dtnscope/dissect/rules"
+)
+
+// A Set is some rules.
+type Set map[*rules.Rule]bool
+
+// Select returns the rules that patterns name. A pattern is an ID, an ID with
+// stars in it, or a protocol.
+func Select(patterns []string) (Set, error) {
+	set := Set{}
+	for _, given := range patterns {
+		pattern, found := strings.ToLower(strings.TrimSpace(given)), false
+		if pattern == "" {
+			continue
+		}
+		for r := range rules.All() {
+			if matches, _ := path.Match(pattern, string(r.ID)); matches || r.Protocol() == pattern {
+				set[r], found = true, true
+			}
+		}
+		if found {
+			continue
+		}
+		if meant, ok := suggest.Nearest(pattern, Names()); ok {
+			return nil, fmt.Errorf("there is no rule %q; did you mean %s?", given, meant)
+		}
+		return nil, fmt.Errorf("there is no rule %q; `dtnscope rules` lists them", given)
+	}
+	return set, nil
+}
+
+// Names returns each protocol, and the IDs of its rules.
+func Names() (names []string) {
+	protocol := ""
+	for r := range rules.All() {
+		if r.Protocol() != protocol {
+			protocol = r.Protocol()
+			names = append(names, protocol)
+		}
+		names = append(names, string(r.ID))
+	}
+	return names
+}
