@@ -44,6 +44,7 @@ func run(ctx context.Context, args []string, c *console.Console) int {
 		readCommand(c),
 		checkCommand(c),
 		rulesCommand(c),
+		sessionsCommand(c),
 		decodeCommand(c),
 		fieldsCommand(c),
 	)
