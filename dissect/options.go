@@ -17,6 +17,27 @@ type Options struct {
 	OnNotice func(Notice)
 	// OnEvent, unless nil, follows the TCP connections. The event is valid during the call.
 	OnEvent func(*Event)
+	// OnSpill, unless nil, gets the TCPCL transfers that records do not hold whole. A
+	// bundle that passes one of the Limits then gives no Notice, as nothing is lost.
+	OnSpill func(Spill)
+}
+
+// A Spill is the next bytes of a TCPCL transfer that has passed one of the Limits,
+// or was refused before its end. The spills of a transfer hold all that was captured
+// of it, from its start. Its bundle record, if it has one, comes before the Last.
+type Spill struct {
+	Frame      uint64
+	Connection uint64 // as in Record
+	Side       Side
+
+	Offset int64  // within the transfer; it passes over what the capture lacks
+	Data   []byte // valid during the call
+
+	// Last closes the transfer. It has no Data, and its Offset is the length that was
+	// seen, or 0 if the bytes were no bundle.
+	Last     bool
+	Ended    bool // with Last: the transfer's last segment was seen to its end
+	Doubtful bool // with Last: as in Record
 }
 
 // Limits bound the memory that a Dissector holds between packets. Passing one

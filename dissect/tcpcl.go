@@ -31,6 +31,17 @@ func (c *conversation) Transfer(side flow.Side, at flow.Stamp, t *tcpclstream.Tr
 	c.readBundles(side, at, t.Data, !t.Ended || len(t.Data.Holes) > 0, t.Lost)
 }
 
+// Spills implements tcpclstream.Sink.
+func (c *conversation) Spills() bool { return c.d.options.OnSpill != nil }
+
+// Spill implements tcpclstream.Sink.
+func (c *conversation) Spill(side flow.Side, at flow.Stamp, s tcpclstream.Spill) {
+	c.d.options.OnSpill(Spill{
+		Frame: at.Frame, Connection: c.number, Side: Side(side),
+		Offset: s.Offset, Data: s.Data, Last: s.Last, Ended: s.Ended, Doubtful: s.Doubtful,
+	})
+}
+
 // Encrypted implements tcpclstream.Sink.
 func (c *conversation) Encrypted(side flow.Side, at flow.Stamp) { c.event(Encrypted, side, at, 0) }
 

@@ -24,12 +24,13 @@ type Collector struct {
 	Trimmed Limit // the limit that was passed, if any
 }
 
-// Add appends bytes.
-func (c *Collector) Add(limits *Limits, data []byte) {
+// Add appends bytes. It calls losing before a limit first costs it any.
+func (c *Collector) Add(limits *Limits, data []byte, losing func()) {
 	if c.Trimmed == "" {
 		if c.Bytes, c.Trimmed = limits.appendBundle(c.Bytes, data); c.Trimmed == "" {
 			return
 		}
+		losing()
 		c.shrink(limits.Pool)
 	}
 	for len(data) > 0 {
@@ -81,8 +82,9 @@ func (c *Collector) cut(from, to int) {
 	c.Bytes = append(c.Bytes[:from], c.Bytes[to:]...)
 }
 
-// Skip appends a hole for n bytes that the capture lacks.
-func (c *Collector) Skip(n int) {
+// Skip appends a hole for n bytes that the capture lacks. It calls losing before
+// it gives up bytes to do so.
+func (c *Collector) Skip(n int, losing func()) {
 	c.Lost = true
 	last := len(c.Holes) - 1
 	if last < 0 || c.Holes[last].At < len(c.Bytes) && len(c.Holes) < maxHoles {
@@ -90,6 +92,9 @@ func (c *Collector) Skip(n int) {
 		return
 	}
 	hole := &c.Holes[last]
+	if hole.At < len(c.Bytes) {
+		losing()
+	}
 	hole.Length += len(c.Bytes) - hole.At + n
 	c.Bytes = c.Bytes[:hole.At]
 }

@@ -28,12 +28,23 @@ type Transfer struct {
 	Doubtful bool
 }
 
+// A Spill is bytes of a transfer that no Transfer holds whole; see dissect.Spill.
+type Spill struct {
+	Offset      int64
+	Data        []byte
+	Last, Ended bool
+	Doubtful    bool
+}
+
 // A Sink gets what a session finds. Pointers are valid during the call.
 type Sink interface {
 	flow.Reporter
 	Message(side flow.Side, at flow.Stamp, m *Message)
 	Transfer(side flow.Side, at flow.Stamp, t *Transfer)
 	Encrypted(side flow.Side, at flow.Stamp)
+	// Spills reports whether Spill is wanted.
+	Spills() bool
+	Spill(side flow.Side, at flow.Stamp, s Spill)
 }
 
 // Shared is the limits and the scratch memory of all sessions of a dissector.

@@ -29,6 +29,8 @@ type transfer struct {
 	headless bool // its first segment was not marked as such
 	orphan   bool // its start was lost, and that has been reported
 	refused  bool
+	spilling bool  // all its bytes so far have gone to Sink.Spill
+	spilled  int64 // how many that is, holes included
 
 	// Version 3 tells which bundle a refusal is for only by its order among the
 	// acknowledgements (RFC 7242 §5.4).
@@ -96,8 +98,10 @@ func (r *reader) readData(at flow.Stamp, data []byte) []byte {
 	n := min(uint64(len(data)), r.segment.left)
 	collected := &r.transfer.data
 	before := collected.Trimmed
-	collected.Add(r.Limits, data[:n])
-	if collected.Trimmed != before && !r.transfer.orphan {
+	collected.Add(r.Limits, data[:n], func() { r.startSpill(at) })
+	if r.transfer.spilling {
+		r.spill(at, data[:n])
+	} else if collected.Trimmed != before && !r.transfer.orphan {
 		r.sink.Passed(r.side, at, collected.Trimmed, "only the start and the end of a bundle are kept, so its payload is not checked")
 	}
 	r.advance(at, n)
@@ -105,7 +109,8 @@ func (r *reader) readData(at flow.Stamp, data []byte) []byte {
 }
 
 func (r *reader) skipData(at flow.Stamp, n uint64) {
-	r.transfer.data.Skip(int(n))
+	r.transfer.data.Skip(int(n), func() { r.startSpill(at) })
+	r.transfer.spilled += int64(n)
 	r.segment.holed = true
 	r.advance(at, n)
 }
@@ -161,6 +166,38 @@ func (r *reader) closeTransfer(at flow.Stamp, ended bool, why string) {
 	default:
 		r.sink.Missed(r.side, at, fmt.Sprintf("a transfer had shown no primary block in its %s when %s", flow.Bytes(t.data.Len()), why))
 	}
-	t.open = false
+	if t.refused && !ended {
+		r.startSpill(at)
+	}
+	if t.spilling {
+		last := Spill{Offset: t.spilled, Last: true, Ended: ended, Doubtful: r.doubt > 0}
+		if grade == sniff.Unlike {
+			last.Offset = 0
+		}
+		r.sink.Spill(r.side, at, last)
+	}
+	t.open, t.spilling = false, false
 	t.data.Reset(r.Limits.Pool)
+}
+
+// startSpill hands over what has been collected, while that is still all there was.
+func (r *reader) startSpill(at flow.Stamp) {
+	t := &r.transfer
+	if t.spilling || t.orphan || !r.sink.Spills() {
+		return
+	}
+	t.spilling, t.spilled = true, 0
+	from := 0
+	for _, hole := range t.data.Holes {
+		r.spill(at, t.data.Bytes[from:hole.At])
+		from, t.spilled = hole.At, t.spilled+int64(hole.Length)
+	}
+	r.spill(at, t.data.Bytes[from:])
+}
+
+func (r *reader) spill(at flow.Stamp, data []byte) {
+	if len(data) > 0 {
+		r.sink.Spill(r.side, at, Spill{Offset: r.transfer.spilled, Data: data})
+		r.transfer.spilled += int64(len(data))
+	}
 }

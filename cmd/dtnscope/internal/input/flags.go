@@ -3,6 +3,7 @@
 package input
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -26,11 +27,15 @@ type Flags struct {
 	limits        dissect.Limits
 	stats         bool
 	allWarnings   bool
+
+	// MaxBundle, if set before Register, is the default of --max-bundle.
+	MaxBundle int
 }
 
 // Register adds the flags to a command's.
 func (f *Flags) Register(set *pflag.FlagSet) {
 	f.limits, f.bufferSize = dissect.DefaultLimits(), capture.DefaultBufferSize
+	f.limits.Bundle = cmp.Or(f.MaxBundle, f.limits.Bundle)
 	set.StringVarP(&f.iface, "interface", "i", "", "capture live on the interface `NAME`, or on Linux, on any")
 	set.BoolVarP(&f.noPromiscuous, "no-promiscuous-mode", "p", false, "capture only what is addressed to this host")
 	set.VarP((*size)(&f.bufferSize), "buffer-size", "B", "the kernel's buffer for a live capture")
@@ -62,6 +67,11 @@ func (f *Flags) options() (dissect.Options, error) {
 		o.DecodeAs = append(o.DecodeAs, rules...)
 	}
 	return o, nil
+}
+
+// SizeVar adds a flag for a number of bytes, whose default is the value that it has.
+func SizeVar(set *pflag.FlagSet, value *int, name, usage string) {
+	set.Var((*size)(value), name, usage)
 }
 
 // A size is a flag for a number of bytes, with an optional K, M or G.

@@ -33,6 +33,8 @@ type Handler struct {
 	Record func(*dissect.Record) error
 	// Event, unless nil, is called for each event of a TCP connection.
 	Event func(*dissect.Event)
+	// Spill, unless nil, is dissect.Options.OnSpill. An error ends the run.
+	Spill func(dissect.Spill) error
 }
 
 // A job is one run over the input.
@@ -75,6 +77,13 @@ func (f *Flags) Run(ctx context.Context, c *console.Console, paths []string, h H
 		return errors.New("-w needs a file, as standard output takes the results")
 	}
 	options.OnNotice, options.OnEvent = j.warnings.notice, h.Event
+	if h.Spill != nil {
+		options.OnSpill = func(s dissect.Spill) {
+			if j.failure == nil {
+				j.failure = h.Spill(s)
+			}
+		}
+	}
 	j.dissector = dissect.New(options, func(r *dissect.Record) {
 		if j.failure == nil {
 			j.failure = h.Record(r)
