@@ -45,6 +45,8 @@ func run(ctx context.Context, args []string, c *console.Console) int {
 		checkCommand(c),
 		rulesCommand(c),
 		sessionsCommand(c),
+		bundlesCommand(c),
+		extractCommand(c),
 		decodeCommand(c),
 		fieldsCommand(c),
 	)
