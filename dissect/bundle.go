@@ -70,6 +70,8 @@ func matchesBundle(d *Dissector, g *packet.Datagram, known bool) flow.Verdict {
 	case expected && (grade == sniff.Weak || bytes.Equal(g.Payload, keepaliveUDP) && g.Missing == 0),
 		grade == sniff.Short && (known || expected && g.Missing > 0 && len(g.Payload) > 0):
 		return flow.Maybe
+	case expected && d.bundles.sniff.IsDamaged(g.Payload):
+		return flow.Maybe
 	}
 	return flow.No
 }

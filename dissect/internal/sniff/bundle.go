@@ -28,6 +28,7 @@ const maxPrimary = 8400
 type Bundles struct {
 	cursor wire.Cursor
 	bundle bundle.Bundle
+	mended []byte
 }
 
 // Grade looks at the primary block that data would start with.
@@ -68,6 +69,51 @@ func (s *Bundles) GradeAll(data []byte) Grade {
 	return grade
 }
 
+// IsDamaged reports whether data, which Grade may reject, still bears the marks
+// of a bundle. That is enough only where bundles are expected.
+func (s *Bundles) IsDamaged(data []byte) bool {
+	const (
+		leastSize = 8
+		searched  = 96 // the fields before a dictionary rarely take half of this
+	)
+	if len(data) < leastSize {
+		return usualStartV7(data)
+	}
+	start := data[:min(len(data), searched)]
+	if data[0]>>5 == 4 {
+		return usualStartV7(data) || holdsCBOREIDs(start)
+	}
+	if data[0] == 4 || data[0] == 6 {
+		if bytes.Contains(start, []byte("dtn\x00")) || bytes.Contains(start, []byte("ipn\x00")) {
+			return true
+		}
+		s.cursor.Reset(wire.Span{Bytes: data})
+		_ = s.bundle.DecodePrimary(&s.cursor) // what was read before a fault will do
+		return s.bundle.Version == 6 && isDated(&s.bundle) && (s.bundle.CBHE || s.cursor.Short()) && s.hasPlausibleLength(data)
+	}
+	// Only the version may be wrong.
+	s.mended = append(append(s.mended[:0], 6), data[1:min(len(data), maxPrimary)]...)
+	return s.Grade(s.mended) == Strong
+}
+
+// hasPlausibleLength reports whether a version 6 primary block declares a length
+// that its numbers could have, were it compressed.
+func (s *Bundles) hasPlausibleLength(data []byte) bool {
+	const least, most = 16, 64
+	s.cursor.Reset(wire.Span{Bytes: data[1:]})
+	flags, length := s.cursor.SDNV("flags"), s.cursor.SDNV("primary_length")
+	return flags < 1<<21 && length >= least && length <= most
+}
+
+// holdsCBOREIDs reports whether data has the marks of two endpoint IDs of version 7.
+func holdsCBOREIDs(data []byte) bool {
+	ids := bytes.Count(data, []byte("\x82\x02\x82")) + bytes.Count(data, []byte("\x82\x01\x00"))
+	if bytes.Contains(data, []byte("\x82\x01")) {
+		ids += bytes.Count(data, []byte("//"))
+	}
+	return ids > 1
+}
+
 func usualStartV7(data []byte) bool {
 	return len(data) > 3 && data[0] == 0x9f && data[1]&^3 == 0x88 && data[2] == 7
 }
@@ -91,8 +137,7 @@ func couldStartBundle(data []byte) bool {
 // gradeCompressed looks at the values, since under CBHE any run of small numbers
 // has the right form.
 func gradeCompressed(b *bundle.Bundle, sound bool) Grade {
-	const year2005, year2100 = 5 * 365 * 86400, 100 * 365 * 86400
-	dated := b.Created.Time > year2005 && b.Created.Time < year2100
+	dated := isDated(b)
 	switch {
 	case b.Destination.Node == 0:
 		return Unlike
@@ -102,6 +147,11 @@ func gradeCompressed(b *bundle.Bundle, sound bool) Grade {
 		return Weak
 	}
 	return Unlike
+}
+
+func isDated(b *bundle.Bundle) bool {
+	const year2005, year2100 = 5 * 365 * 86400, 100 * 365 * 86400
+	return b.Created.Time > year2005 && b.Created.Time < year2100
 }
 
 // isScheme reports whether an ID has a scheme that RFC 3986 §3.1 allows.
