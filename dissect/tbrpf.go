@@ -19,9 +19,21 @@ type TBRPFItem struct {
 	// RouterID is the sender's: the one in the header, or else its IPv4 address
 	// (RFC 3684 §6.1). It is not valid if there is neither.
 	RouterID netip.Addr
+	// Datagram is shared by the items of a packet, of which this may be the First.
+	Datagram *TBRPFDatagram
+	First    bool
+}
 
-	family tbrpf.Family
-	packet []byte // the size of the header depends on all that follows it
+// A TBRPFDatagram is a whole packet, and how it travelled.
+type TBRPFDatagram struct {
+	Bytes   []byte // as far as they were captured
+	Missing int    // bytes that followed them on the wire
+	Family  tbrpf.Family
+
+	// These are zero where the capture does not tell.
+	Station [6]byte // the MAC address that sent it
+	TTL     uint8
+	Room    int // if it came in IP fragments, how many of its bytes the first held
 }
 
 type tbrpfReader struct {
@@ -29,6 +41,7 @@ type tbrpfReader struct {
 	header  tbrpf.Header
 	message tbrpf.Message
 	item    TBRPFItem
+	carrier TBRPFDatagram
 	sniff   sniff.TBRPF
 }
 
@@ -48,20 +61,31 @@ func familyOf(g *packet.Datagram) tbrpf.Family {
 }
 
 func matchesTBRPF(d *Dissector, g *packet.Datagram, known bool) flow.Verdict {
-	if known && len(g.Payload) > 0 && g.Payload[0]>>4 == tbrpf.Version {
+	versioned := len(g.Payload) > 0 && g.Payload[0]>>4 == tbrpf.Version
+	if known && versioned {
 		return flow.Yes
 	}
 	family := familyOf(g)
-	expected := g.Src.Port() == tbrpf.Port || g.Dst.Port() == tbrpf.Port || g.Dst.Addr() == allRouters[family]
-	return d.tbrpf.sniff.Matches(g.Payload, g.Missing, family, expected)
+	from, to, group := g.Src.Port() == tbrpf.Port, g.Dst.Port() == tbrpf.Port, g.Dst.Addr() == allRouters[family]
+	verdict := d.tbrpf.sniff.Matches(g.Payload, g.Missing, family, from || to || group)
+	// RPC services borrow the port and other protocols share the group, but two signs leave no doubt.
+	if to && (group || from && versioned) {
+		return max(verdict, flow.Maybe)
+	}
+	return verdict
 }
 
 func (c *conversation) readTBRPF(at flow.Stamp, g *packet.Datagram, family tbrpf.Family) {
 	t, data := &c.d.tbrpf, g.Payload
 	cursor, header := &t.cursor, &t.header
+	t.carrier = TBRPFDatagram{
+		Bytes: data, Missing: g.Missing, Family: family, Station: g.Hop.Station, TTL: g.Hop.TTL, Room: g.Hop.Room,
+	}
+	first := true
 	emit := func(m *tbrpf.Message, headerBytes []byte, body wire.Span) {
 		r := c.begin(flow.Client, at, TBRPF)
-		t.item = TBRPFItem{Header: header, Message: m, RouterID: header.RouterID, family: family, packet: data}
+		t.item = TBRPFItem{Header: header, Message: m, RouterID: header.RouterID, Datagram: &t.carrier, First: first}
+		first = false
 		if header.Flags&tbrpf.HasRouterID == 0 && g.Src.Addr().Is4() {
 			t.item.RouterID = g.Src.Addr()
 		}
@@ -104,6 +128,10 @@ func (c *conversation) readTBRPF(at flow.Stamp, g *packet.Datagram, family tbrpf
 			emit(&t.message, headerBytes, body)
 		}
 	}
+	if first && g.Missing == 0 {
+		cursor.Fault("body", len(headerBytes), "has no message")
+		emit(nil, headerBytes, wire.Span{})
+	}
 }
 
 func tbrpfType(r *Record) string {
@@ -115,10 +143,11 @@ func tbrpfType(r *Record) string {
 
 func traceTBRPF(r *Record) []wire.Field {
 	item := r.TBRPF
-	header, body := tracer(wire.Span{Bytes: item.packet}), tracer(r.Body)
-	_ = new(tbrpf.Header).Decode(header, item.family)
+	// The size of the header depends on all that follows it.
+	header, body := tracer(wire.Span{Bytes: item.Datagram.Bytes}), tracer(r.Body)
+	_ = new(tbrpf.Header).Decode(header, item.Datagram.Family)
 	if item.Message != nil {
-		_ = new(tbrpf.Message).Decode(body, item.family)
+		_ = new(tbrpf.Message).Decode(body, item.Datagram.Family)
 	}
 	return append(header.Fields(), body.Fields()...)
 }

@@ -111,6 +111,11 @@ func TestTBRPF(t *testing.T) {
 		{"192.0.2.2:712", "4100 02017001 c0000202", []string{"NEIGHBOR_REQUEST"}},
 		{"192.0.2.2:712", "40 02017000", []string{"NEIGHBOR_REQUEST"}},
 		{"192.0.2.2:712", "4000 02017000 0f1234", []string{"NEIGHBOR_REQUEST", "UNKNOWN"}},
+		{"224.0.0.2:712", "3000 02017000", []string{"HEADER malformed: version at offset 0: is 3, not 4", "NEIGHBOR_REQUEST"}},
+		{"224.0.0.2:712", "4000 0100", []string{"HEADER malformed: body at offset 2: has no message"}},
+		{"224.0.0.2:712", "4000 0f", []string{"UNKNOWN"}},
+		{"224.0.0.2:1985", "4000 0f", nil},
+		{"192.0.2.2:712", "4000 0f", nil},
 		{"192.0.2.2:712", "4800 0009 02017000", []string{"HEADER malformed: length at offset 2: is 9 in a datagram of 8 bytes", "NEIGHBOR_REQUEST"}},
 	} {
 		t.Run(tc.packet, func(t *testing.T) {

@@ -92,7 +92,8 @@ func soundBody(body []byte, family Family) bool {
 	c := wire.NewCursor(body)
 	var m Message
 	for c.Len() > 0 {
-		if m.Decode(c, family) != nil || !m.Type.Known() || len(bytes.Trim(m.Raw, "\x00")) > 0 {
+		if m.Decode(c, family) != nil || !m.Type.Known() || m.Type.IsPadding() && m.Options != 0 ||
+			len(bytes.Trim(m.Raw, "\x00")) > 0 {
 			return false
 		}
 	}

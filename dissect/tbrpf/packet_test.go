@@ -162,6 +162,7 @@ func TestSizeOfTheHeader(t *testing.T) {
 		"40 00 02097000": false,
 		"40 02097000":    true,
 		"40 01 02097000": false, // padding would be zeros
+		"40 80 02097000": false, // and would have no options
 		"40 0f 02097000": false, // only skipping the reserved octet leaves a sound body
 	} {
 		var p tbrpf.Packet

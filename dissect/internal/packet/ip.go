@@ -47,6 +47,12 @@ type Decoder struct {
 	udp      layers.UDP
 	packet   IP
 	stations map[[macLength]byte]station
+
+	hop  Hop // of packet
+	head struct {
+		src  netip.Addr
+		size int
+	} // the latest first fragment
 }
 
 const (
@@ -80,7 +86,15 @@ func (d *Decoder) decodeIPv4(data []byte) {
 		Fragment: more || ip.FragOffset != 0, MoreFragments: more, FragmentOffset: 8 * int(ip.FragOffset), ID: uint32(ip.Id),
 	}
 	d.packet.Payload, d.packet.Missing = confine(data[header:], length-header)
-	d.Deliver(&d.packet)
+	d.deliver(ip.TTL)
+}
+
+func (d *Decoder) deliver(ttl uint8) {
+	p := &d.packet
+	if d.hop.TTL = ttl; p.Fragment && p.FragmentOffset == 0 {
+		d.head.src, d.head.size = p.Src, len(p.Payload)+p.Missing
+	}
+	d.Deliver(p)
 }
 
 // decodeIPv6 does without gopacket, which refuses a length of 0.
@@ -92,7 +106,7 @@ func (d *Decoder) decodeIPv6(data []byte) {
 	payload := data[ipv6Header:]
 	d.packet.Payload, d.packet.Missing = confine(payload, d.lengthOrFrame(int(binary.BigEndian.Uint16(data[4:])), payload))
 	if d.packet.SkipExtensions() {
-		d.Deliver(&d.packet)
+		d.deliver(data[7])
 	}
 }
 

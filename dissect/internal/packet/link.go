@@ -23,6 +23,7 @@ const (
 	nullHeader = 4
 	sllHeader  = 16
 	sll2Header = 20
+	sllAddress = 8
 	snapHeader = 8
 )
 
@@ -32,10 +33,11 @@ var nullFamilies = []uint32{2, 10, 23, 24, 28, 30}
 // Decode finds the IP packets in a frame, and calls the decoder's Deliver for each.
 func (d *Decoder) Decode(p *capture.Packet) Outcome {
 	data := p.Data
-	d.snapped = max(p.Length-len(data), 0)
+	d.snapped, d.hop = max(p.Length-len(data), 0), Hop{}
 	switch p.LinkType {
 	case capture.LinkEthernet:
 		if d.ethernet.DecodeFromBytes(data, gopacket.NilDecodeFeedback) == nil {
+			d.sentBy(d.ethernet.SrcMAC)
 			d.etherType(d.ethernet.EthernetType, d.ethernet.Payload)
 		}
 	case capture.LinkRaw, capture.LinkIPv4, capture.LinkIPv6, linkRawBSD, linkRawOpenBSD:
@@ -47,10 +49,12 @@ func (d *Decoder) Decode(p *capture.Packet) Outcome {
 		}
 	case capture.LinkSLL:
 		if len(data) > sllHeader {
+			d.sentBy(data[6:][:min(data[5], sllAddress)])
 			d.etherType(etherTypeAt(data, sllHeader-2), data[sllHeader:])
 		}
 	case capture.LinkSLL2:
 		if len(data) > sll2Header {
+			d.sentBy(data[12:][:min(data[11], sllAddress)])
 			d.etherType(etherTypeAt(data, 0), data[sll2Header:])
 		}
 	case linkPPP:
@@ -63,6 +67,13 @@ func (d *Decoder) Decode(p *capture.Packet) Outcome {
 		return UnknownLink
 	}
 	return Read
+}
+
+// sentBy notes the source of the frame, if that is a MAC address.
+func (d *Decoder) sentBy(address []byte) {
+	if len(address) == macLength {
+		d.hop.Station = [macLength]byte(address)
+	}
 }
 
 func etherTypeAt(data []byte, offset int) layers.EthernetType {

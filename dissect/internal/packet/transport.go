@@ -18,6 +18,15 @@ type Datagram struct {
 	Src, Dst netip.AddrPort
 	Payload  []byte
 	Missing  int // bytes that followed Payload on the wire
+	Hop      Hop // UDP only
+}
+
+// A Hop tells how a datagram crossed the captured link. What is not known is zero.
+type Hop struct {
+	Station [macLength]byte // the link-layer address that sent it
+	TTL     uint8
+	// Room is, of a datagram that came in fragments, the payload that fitted into the first.
+	Room int
 }
 
 // Len returns the length of the payload on the wire.
@@ -62,5 +71,11 @@ func (d *Decoder) UDP(ip *IP, g *Datagram) bool {
 	}
 	g.Src, g.Dst = netip.AddrPortFrom(ip.Src, uint16(udp.SrcPort)), netip.AddrPortFrom(ip.Dst, uint16(udp.DstPort))
 	g.Payload, g.Missing = confine(ip.Payload[udpHeader:], length-udpHeader)
+	switch g.Hop = (Hop{}); {
+	case ip == &d.packet:
+		g.Hop = d.hop
+	case ip.Src == d.head.src: // it was put together from fragments
+		g.Hop.Room = max(d.head.size-udpHeader, 0)
+	}
 	return true
 }

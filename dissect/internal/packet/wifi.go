@@ -30,6 +30,7 @@ const (
 	subtypeNoData = 0x40
 	subtypeQoS    = 0x80
 
+	fromDS      = 0x02
 	toAndFromDS = 0x03
 	protected   = 0x40
 	hasHTField  = 0x80
@@ -82,6 +83,9 @@ func align(n, to int) int { return (n + to - 1) / to * to }
 func (d *Decoder) wifi(frame []byte, padded bool) Outcome {
 	if len(frame) < wifiHeader || frame[0]&typeMask != typeData || frame[0]&subtypeNoData != 0 {
 		return Read
+	}
+	if frame[1]&fromDS == 0 { // otherwise the transmitter only relays it
+		d.sentBy(frame[10:][:macLength])
 	}
 	length, aggregate := wifiHeader, false
 	if frame[1]&toAndFromDS == toAndFromDS {
