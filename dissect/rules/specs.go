@@ -13,5 +13,5 @@ var specs = []spec{
 
 	{"RFC 6693", [][]entry{prophet}},
 
-	{"RFC 3684", [][]entry{tbrpf}},
+	{"RFC 3684", [][]entry{tbrpfPackets, tbrpfNeighbours, tbrpfRouting}},
 }
