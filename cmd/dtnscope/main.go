@@ -48,6 +48,7 @@ func run(ctx context.Context, args []string, c *console.Console) int {
 		bundlesCommand(c),
 		extractCommand(c),
 		decodeCommand(c),
+		routesCommand(c),
 		fieldsCommand(c),
 	)
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {

@@ -111,10 +111,10 @@ func (z *zone) baseless(f *fate) bool {
 	// A RIB after the ACK is needed to show that there was no other encounter before it.
 	current := r.lastRIB.Frame > f.acked.Frame || r.justSpoke(f.acked.Time)
 	switch {
-	case f.seen == 0 || !current || r.blind:
+	case f.seen == 0 || !current || r.blind || r.saturated:
 		return false
-	case (f.fresh || f.took) && (r.strange == 0 || r.inView() && r.rises == 0):
+	case (f.fresh || f.took) && (r.strange == 0 || z.inView(r) && r.rises == 0):
 		return true
 	}
-	return d != nil && d.inView() && d.rises == 0 && f.fresh && d.lastRIB.Frame > f.acked.Frame
+	return d != nil && z.inView(d) && d.rises == 0 && !d.saturated && f.fresh && d.lastRIB.Frame > f.acked.Frame
 }

@@ -1,8 +1,6 @@
 package attack
 
 import (
-	"maps"
-	"slices"
 	"time"
 
 	"github.com/dtnscope/dtnscope/internal/analysis/encounter"
@@ -10,15 +8,17 @@ import (
 
 // The thresholds come from the parameters that RFC 6693 §3.3 recommends.
 const (
-	ceiling  = 0.991 // just above 1 − δ
-	nearOne  = 0.95  // above β, so only several direct encounters give it
-	modest   = 0.5   // from here, one encounter gives at most 0.85
-	faint    = 0.25  // half of what one encounter gives
-	rounding = 0.005 // above one step of version 1
+	beta      = 0.9
+	ceiling   = 0.991 // just above 1 − δ
+	nearOne   = 0.95  // above β, so only several direct encounters give it
+	wellKnown = 0.8   // more than one encounter gives
+	modest    = 0.5   // from here, one encounter gives at most 0.85
+	faint     = 0.25  // half of what one encounter gives
+	rounding  = 0.005 // above one step of version 1
 
 	wideTable   = 3 // destinations in a RIB that is near 1 throughout
-	familiar    = 3 // exchanges, after which any value for a peer is believed
-	suddenly    = time.Minute
+	familiar    = 3 // exchanges, after which any value below 1 for a peer is believed
+	suddenly    = 30 * time.Second
 	mutualDelay = 5 * time.Minute
 	maxBoasts   = 16 // that wait for one destination's RIB
 )
@@ -49,20 +49,19 @@ type beliefs struct {
 	lastRIB encounter.Stamp // the end of the latest
 	best    float64         // in its latest RIB, leaving out the two ends of the link
 
-	strange int      // values that no captured encounter explains
-	rises   int      // those of them that came after its first RIB
-	high    table    // its widest RIB that is near 1 throughout
-	boasts  []*boast // of others, about this router
+	strange   int      // values that no captured encounter explains
+	rises     int      // those of them that came after its first RIB
+	saturated bool     // it meets a router unseen, so often that doing so need not raise the value
+	high      table    // its widest RIB that is near 1 throughout
+	boasts    []*boast // of others, about this router
 }
 
 type belief struct {
-	p    float64
-	at   encounter.Stamp
-	rib  int     // the number of the last RIB that had it
-	lift float64 // the most that a captured encounter could have raised it to
-	// liftRIB is how many RIBs the router had sent by then. Its next may have crossed the
-	// peer's on the wire, so the lift holds for two.
-	liftRIB int
+	p       float64
+	at      encounter.Stamp
+	rib     int     // the number of the last RIB that had it
+	lift    float64 // the most that a captured encounter could have raised it to
+	liftRIB int     // the number of the last RIB in which that may first show
 
 	excess, leap *boast // the first of each
 	doubted      bool
@@ -78,6 +77,7 @@ type boast struct {
 // A table sums up a RIB, leaving out the two ends of its link.
 type table struct {
 	frame     uint64
+	version   uint8
 	size      int
 	low, high float64
 	sample    []string // of its destinations
@@ -111,14 +111,18 @@ func (r *router) advertised(destination string) float64 {
 	return 0
 }
 
-func (z *zone) lift(r *router, destination string, to float64) {
+// lift takes an encounter. A router may send its RIB of that exchange before it has updated
+// its values, so they show in the one after.
+func (z *zone) lift(r *router, destination string, to float64, spoken bool) {
 	if b := z.belief(r, destination); b != nil {
-		b.lift, b.liftRIB = max(to, b.lifted(r)), r.ribs
+		if b.lift, b.liftRIB = max(to, b.lifted(r)), max(b.liftRIB, r.ribs+1); !spoken {
+			b.liftRIB = r.ribs + 2
+		}
 	}
 }
 
 func (b *belief) lifted(r *router) float64 {
-	if r.ribs > b.liftRIB+2 {
+	if r.ribs > b.liftRIB {
 		return 0
 	}
 	return b.lift
@@ -131,8 +135,9 @@ func (z *zone) RIB(m *encounter.Message, routes []encounter.Route) {
 	}
 	t := &c.tables[m.End]
 	if m.First {
-		*t, from.ribs = table{frame: m.Frame}, from.ribs+1
-		z.meet(from, to)
+		*t, from.ribs = table{frame: m.Frame, version: m.Link.Version}, from.ribs+1
+		c.ribs[m.End]++
+		z.meet(from, to, c.ribs[1-m.End] >= c.ribs[m.End])
 	}
 	for _, route := range routes {
 		destination := encounter.Node(route.Destination)
@@ -147,7 +152,7 @@ func (z *zone) RIB(m *encounter.Message, routes []encounter.Route) {
 			t.add(destination, route.P)
 		}
 		if to != nil && destination != to.node {
-			z.lift(to, destination, route.P) // equation 3 gives less, whatever β is
+			z.lift(to, destination, beta*route.P, c.ribs[1-m.End] >= c.ribs[m.End]) // equation 3
 		}
 	}
 	if !m.Last {
@@ -163,15 +168,15 @@ func (z *zone) RIB(m *encounter.Message, routes []encounter.Route) {
 }
 
 // meet takes the start of a RIB, which an encounter may have raised before it is sent.
-func (z *zone) meet(from, to *router) {
+func (z *zone) meet(from, to *router, spoken bool) {
 	if to == nil || to == from {
 		return
 	}
 	if _, ok := to.met[from.node]; ok || z.room() {
 		to.met[from.node]++
 	}
-	z.lift(from, to.node, 1)
-	z.lift(to, from.node, 1)
+	z.lift(from, to.node, 1, true)
+	z.lift(to, from.node, 1, spoken)
 }
 
 func (z *zone) believe(m *encounter.Message, r *router, destination string, p float64) {
@@ -188,7 +193,11 @@ func (z *zone) believe(m *encounter.Message, r *router, destination string, p fl
 	if unexplained {
 		if r.strange++; r.ribs > 1 {
 			r.rises++
+			z.rises++
 		}
+	}
+	if p > beta && (p <= ceiling || m.Link.Version == 1) && r.met[destination] == 0 && b.lifted(r) < 1 {
+		r.saturated = true
 	}
 	// Version 1 has no δ, and counts every exchange as a full encounter.
 	if p < nearOne || m.Link.Version == 1 {
@@ -198,7 +207,7 @@ func (z *zone) believe(m *encounter.Message, r *router, destination string, p fl
 	if p > ceiling && b.excess == nil {
 		b.excess = claim
 	}
-	if unexplained && r.ribs > 1 && before <= modest && b.leap == nil && !r.blind {
+	if p > b.lifted(r)/beta && r.ribs > 1 && before <= modest && b.leap == nil && !r.blind {
 		b.leap = claim
 	}
 	if d := z.routers[destination]; d != nil && d.met[r.node] == 0 && !b.doubted {
@@ -219,52 +228,4 @@ func (z *zone) answerBoasts(m *encounter.Message, from, to *router) {
 		}
 	}
 	from.boasts = nil
-}
-
-func (z *zone) judgeBeliefs(late signs) {
-	var speakers, high, excessive int
-	for _, r := range z.routers {
-		speakers += min(r.ribs, 1)
-		high += min(r.high.size, 1)
-		if slices.ContainsFunc(slices.Collect(maps.Values(r.values)), func(b *belief) bool { return b.excess != nil }) {
-			excessive++
-		}
-	}
-	// What most of the others do as well is the nature of the zone.
-	usual := func(routers int) bool { return 2*(routers-1) > speakers-1 }
-
-	for _, r := range z.routers {
-		strangers := 0
-		for _, destination := range r.high.sample {
-			if r.met[destination] == 0 {
-				strangers++
-			}
-		}
-		if r.high.size >= wideTable && 2*strangers > len(r.high.sample) && !r.passesOn && !usual(high) {
-			late.note(allNearOne, r.name, []uint64{r.high.frame},
-				"it advertised %.3f or more for all %d destinations, was not seen to meet most of them, and passed on no bundle of another node, having accepted %d",
-				r.high.low, r.high.size, r.accepted)
-		}
-		r.judgeValues(late, usual(excessive))
-	}
-}
-
-func (r *router) judgeValues(late signs, excessIsUsual bool) {
-	leaps := 0
-	for _, b := range r.values {
-		if b.leap != nil {
-			leaps++
-		}
-	}
-	for _, destination := range slices.Sorted(maps.Keys(r.values)) {
-		b := r.values[destination]
-		if c := b.excess; c != nil && r.met[destination] < familiar && !excessIsUsual {
-			late.note(aboveCeiling, r.name, []uint64{c.at.Frame},
-				"it advertised %.4f for %s, and the equations of §2.1.2 stay below 0.99 with the recommended delta", c.p, destination)
-		} else if c := b.leap; c != nil && (c.at.Time.Sub(c.since.Time).Abs() <= suddenly || r.inView() && r.rises == leaps) {
-			late.note(leap, r.name, []uint64{c.since.Frame, c.at.Frame},
-				"its value for %s rose from %.3f to %.3f in %s, which takes more than one encounter, and the capture has none that explains it",
-				destination, c.before, c.p, c.at.Time.Sub(c.since.Time).Round(time.Second))
-		}
-	}
 }

@@ -32,9 +32,9 @@ type fate struct {
 func (f *fate) String() string {
 	name := fmt.Sprintf("the bundle %d.%d", f.Time, f.Sequence)
 	if f.Source != "" {
-		name += " from " + f.Source
+		name += " from " + short(f.Source)
 	}
-	return name + " to " + f.Destination
+	return name + " to " + short(f.Destination)
 }
 
 func (f *fate) heldBy(r *router) bool { return slices.Contains(f.holders, r) }

@@ -52,9 +52,10 @@ type host struct {
 }
 
 func (z *zone) Hello(m *encounter.Message, name string) {
-	z.ends(m)
+	c := z.contact(m)
+	z.router(m.From)
 	if name != "" && encounter.Node(name) != encounter.Node(m.From.Name) {
-		z.suspect(renamed, m.From.Addr.Addr(), []uint64{z.contacts[m.Link].first[m.End], m.Frame},
+		z.suspect(renamed, m.From.Addr.Addr(), []uint64{c.first[m.End], m.Frame},
 			"on one link, it called itself both %s and %s", m.From.Name, name)
 	}
 }

@@ -20,6 +20,8 @@ const (
 	maxFrames  = 8
 )
 
+const manyPeers = 4
+
 // An Observer is a watch.Observer.
 type Observer struct {
 	*encounter.Follower
@@ -38,6 +40,7 @@ type zone struct {
 	identities
 
 	signs   signs
+	rises   int // of all routers
 	entries int
 	omitted uint64
 }
@@ -51,12 +54,15 @@ type router struct {
 }
 
 // inView reports whether the capture seems to have all of a router's contacts. One that is
-// taken at some other node has only that node as the router's peer.
-func (r *router) inView() bool { return len(r.met) > 1 && !r.blind }
+// taken at a few other nodes has only those as its peers, and values of others that rise unexplained.
+func (z *zone) inView(r *router) bool {
+	return len(r.met) > 1 && !r.blind && (z.rises == r.rises || len(r.met) >= manyPeers)
+}
 
 // A contact is the state of a link, by end.
 type contact struct {
 	tables [2]table
+	ribs   [2]int
 	due    [2]bool // the end has had a RIB, and its full offer is still to end
 	floods [2]map[string]*flood
 	first  [2]uint64 // the frame of the end's first message under its name
@@ -107,13 +113,20 @@ func (z *zone) router(p encounter.Peer) *router {
 	return r
 }
 
-// ends returns the state of a message's link, and its routers, of which either may be nil.
-func (z *zone) ends(m *encounter.Message) (c *contact, from, to *router) {
-	if c = z.contacts[m.Link]; c == nil {
+// contact takes any message, and returns the state of its link.
+func (z *zone) contact(m *encounter.Message) *contact {
+	c := z.contacts[m.Link]
+	if c == nil {
 		c = &contact{}
 		z.contacts[m.Link] = c
 	}
 	z.speaks(m, c)
+	return c
+}
+
+// ends returns the state of a message's link, and its routers, of which either may be nil.
+func (z *zone) ends(m *encounter.Message) (c *contact, from, to *router) {
+	c = z.contact(m)
 	if from, to = z.router(m.From), z.router(m.To); from == nil || to == nil {
 		z.Missed(m.Link)
 	}
@@ -162,6 +175,11 @@ type signs map[signKey]*sign
 func (s signs) note(p *pattern, suspect string, frames []uint64, format string, args ...any) {
 	n := s[signKey{p, suspect}]
 	if n == nil {
+		for i, arg := range args {
+			if name, ok := arg.(string); ok {
+				args[i] = short(name)
+			}
+		}
 		n = &sign{first: fmt.Sprintf(format, args...)}
 		s[signKey{p, suspect}] = n
 	}
@@ -171,6 +189,15 @@ func (s signs) note(p *pattern, suspect string, frames []uint64, format string, 
 			n.frames = append(n.frames, frame)
 		}
 	}
+}
+
+// short cuts a name that is to stand in a sentence.
+func short(name string) string {
+	const most = 80
+	if len(name) > most {
+		return name[:most] + "..."
+	}
+	return name
 }
 
 func (s signs) has(p *pattern, suspect string) bool {

@@ -125,7 +125,7 @@ func (z *zone) countOffer(m *encounter.Message, c *contact, f *fate, from, to *r
 		return
 	}
 	// A bundle from a node that others know of may just have come over a link that was not captured.
-	if source := encounter.Node(f.Source); source != from.node && z.known[source] != "" && !from.inView() {
+	if source := encounter.Node(f.Source); source != from.node && z.known[source] != "" && !z.inView(from) {
 		return
 	}
 	if c.floods[m.End] == nil {

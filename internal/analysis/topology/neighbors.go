@@ -51,7 +51,8 @@ func (o *Observer) setStatus(local, remote netip.Addr, status Status, basis Basi
 		n = &neighbor{}
 		o.neighbors[key] = n
 	}
-	if n.status != status {
+	// A router that announces a loss did not learn of it from the neighbour.
+	if n.status != status || status == Lost && n.basis == Implied && basis == Stated {
 		n.status, n.since = status, o.now
 	}
 	n.basis, n.last = basis, o.now.Frame

@@ -44,11 +44,12 @@ type Observer struct {
 	stations  map[netip.Addr]*station
 	neighbors map[[2]netip.Addr]*neighbor // by local interface, then the neighbour's
 
-	entries    int
-	wanted     int // entries asked for since the last sweep
-	now        Stamp
-	unreadable uint64
-	omitted    uint64
+	entries       int
+	wanted        int // entries asked for since the last sweep
+	now           Stamp
+	latest, swept time.Time // of all records, and that at the last sweep
+	unreadable    uint64
+	omitted       uint64
 }
 
 // New returns an observer.
@@ -77,8 +78,11 @@ func (o *Observer) Record(r *dissect.Record, _ *watch.Conn) {
 		o.omitted++
 		return
 	}
-	// Sweeping no more often than the tables could have doubled keeps the work linear.
-	if o.wanted > o.entries/2+len(o.routers) {
+	if o.now.Time.After(o.latest) {
+		o.latest = o.now.Time
+	}
+	// A sweep is paid for by the entries that were asked for since the last, or by those that it frees.
+	if o.wanted > o.entries/2+len(o.routers) || o.entries == maxEntries && o.now.Time.Sub(o.swept) > o.timers.Topology {
 		o.sweep()
 	}
 	switch {
@@ -127,7 +131,7 @@ func (o *Observer) room() bool {
 
 // sweep frees what has expired.
 func (o *Observer) sweep() {
-	o.wanted = 0
+	o.wanted, o.swept = 0, o.latest
 	for _, j := range o.routers {
 		for u, t := range j.tails {
 			if t.expires.Before(o.now.Time) {
