@@ -18,7 +18,7 @@ import (
 var zones = flag.Uint64("zones", 150, "how many random zones to try")
 
 // randomZone has random parameters and encounters. By its seed, it is captured everywhere, at one node or at two.
-func randomZone(seed uint64, corrupt func(nodes []*scenario.Node)) []capture.Packet {
+func randomZone(seed uint64, corrupt func(nodes []*scenario.Node)) (packets []capture.Packet, late bool) {
 	random := rand.New(rand.NewPCG(seed, 6693))
 	z := scenario.NewZone()
 	z.RoutingOnly = random.IntN(4) == 0
@@ -49,14 +49,15 @@ func randomZone(seed uint64, corrupt func(nodes []*scenario.Node)) []capture.Pac
 		z.Wait(time.Duration(random.IntN(40)) * time.Second)
 	}
 	if seed%5 == 0 {
-		return slices.DeleteFunc(z.Packets, func(capture.Packet) bool { return random.IntN(50) == 0 })
+		return slices.DeleteFunc(z.Packets, func(capture.Packet) bool { return random.IntN(50) == 0 }), start > 0
 	}
-	return z.Packets
+	return z.Packets, start > 0
 }
 
 func TestHonestZonesAreSilent(t *testing.T) {
 	for seed := range *zones {
-		for _, w := range examine(t, randomZone(seed, func([]*scenario.Node) {})).Warnings {
+		packets, _ := randomZone(seed, func([]*scenario.Node) {})
+		for _, w := range examine(t, packets).Warnings {
 			t.Errorf("seed %d: %+v", seed, w)
 		}
 	}
@@ -72,20 +73,25 @@ func TestAnAttackerIsFoundAndItsVictimsAreNotBlamed(t *testing.T) {
 			}
 		},
 	} {
-		var found, tried uint64
+		var found, tried, relays uint64
 		for seed := uint64(0); seed < *zones; seed += 3 {
-			warnings := examine(t, randomZone(seed, corrupt)).Warnings
+			packets, late := randomZone(seed, corrupt)
+			warnings := examine(t, packets).Warnings
 			if tried++; slices.ContainsFunc(warnings, func(w Warning) bool { return w.Kind == kind && w.Suspect == "dtn://n0" }) {
 				found++
 			}
 			for _, w := range warnings {
-				if w.Suspect != "dtn://n0" {
+				switch {
+				case w.Suspect == "dtn://n0":
+				case late && kind == FalseAcks && w.Kind == FalseAcks:
+					relays++ // the ACK was forged before the capture began, which the warning allows for
+				default:
 					t.Errorf("%s, seed %d: %+v", kind, seed, w)
 				}
 			}
 		}
-		if t.Logf("%s: found in %d of %d zones", kind, found, tried); found < tried/5 {
-			t.Errorf("%s is seldom found", kind)
+		if t.Logf("%s: found in %d of %d zones; %d relays suspected", kind, found, tried, relays); found < tried/5 || relays > tried/50 {
+			t.Errorf("%s is seldom found, or its relays often suspected", kind)
 		}
 	}
 }

@@ -60,6 +60,10 @@ func (t *tables) RIB(m *encounter.Message, routes []encounter.Route) {
 		return
 	}
 	if m.First {
+		// DTN2 does not tell a peer the value for that peer, and has it all the same.
+		if s := t.series[[2]string{m.From.Name, m.To.Name}]; s != nil && s.rib == t.ribs[m.From.Name] {
+			s.rib++
+		}
 		p.RIBs++
 		t.ribs[m.From.Name]++
 	}

@@ -29,7 +29,7 @@ type Series struct {
 	Points   []Point
 	Samples  uint64
 	Min, Max float64
-	Current  bool // it is in the router's latest RIB
+	Current  bool // it is in the router's latest RIB, not counting those sent to the destination itself
 }
 
 // Last returns the latest value.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -75,7 +76,9 @@ const unheard = `, style="rounded,dashed"`
 func (s *State) prophetDot(g *graph) {
 	suspicions := map[string][]string{}
 	for _, w := range s.Attacks.Warnings {
-		suspicions[w.Suspect] = append(suspicions[w.Suspect], string(w.Kind)+"?")
+		if note := string(w.Kind) + "?"; !slices.Contains(suspicions[w.Suspect], note) {
+			suspicions[w.Suspect] = append(suspicions[w.Suspect], note)
+		}
 	}
 	for _, w := range s.Attacks.Warnings {
 		g.node(w.Suspect, ", color=red", suspicions[w.Suspect]...)
