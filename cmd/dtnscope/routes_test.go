@@ -11,6 +11,7 @@ import (
 	"strings"
 	"testing"
 	"time"
+	"unicode/utf8"
 
 	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/escape"
 	"github.com/dtnscope/dtnscope/dissect/capture"
@@ -89,7 +90,7 @@ func TestRoutesEscapesAndCutsNames(t *testing.T) {
 	path := hostileZone(t)
 	for _, format := range []string{"text", "jsonl", "dot"} {
 		out := succeed(t, "routes", "--format", format, path)
-		if !strings.Contains(out, "black-hole") || strings.ContainsAny(out, "\x1b\x07\u202e\xff") {
+		if !strings.Contains(out, "black-hole") || strings.ContainsAny(out, "\x1b\x07\u202e") || !utf8.ValidString(out) {
 			t.Errorf("%s lacks the warning, or has raw text:\n%q", format, out)
 		}
 		for line := range strings.Lines(out) {

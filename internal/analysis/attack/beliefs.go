@@ -3,6 +3,7 @@ package attack
 import (
 	"time"
 
+	"github.com/dtnscope/dtnscope/internal/adu"
 	"github.com/dtnscope/dtnscope/internal/analysis/encounter"
 )
 
@@ -140,7 +141,7 @@ func (z *zone) RIB(m *encounter.Message, routes []encounter.Route) {
 		z.meet(from, to, c.ribs[1-m.End] >= c.ribs[m.End])
 	}
 	for _, route := range routes {
-		destination := encounter.Node(route.Destination)
+		destination := adu.Node(route.Destination)
 		if destination == from.node {
 			continue
 		}

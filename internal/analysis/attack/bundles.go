@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/dtnscope/dtnscope/dissect/bundle"
+	"github.com/dtnscope/dtnscope/internal/adu"
 	"github.com/dtnscope/dtnscope/internal/analysis/encounter"
 )
 
@@ -122,7 +123,7 @@ func (z *zone) Response(m *encounter.Message, entries []encounter.Entry) {
 
 func (z *zone) Transfer(t *encounter.Transfer) {
 	from, to := z.router(t.From), z.router(t.To)
-	if from != nil && encounter.Node(t.Source) != from.node {
+	if from != nil && adu.Node(t.Source) != from.node {
 		from.passOn()
 	}
 	var f *fate
@@ -135,7 +136,7 @@ func (z *zone) Transfer(t *encounter.Transfer) {
 		// A bundle can be delivered without an offer. Version 1 would acknowledge it without its source.
 		anonymous := t.Bundle
 		anonymous.Source = ""
-		if to == nil || to.node == encounter.Node(t.Destination) {
+		if to == nil || to.node == adu.Node(t.Destination) {
 			z.fate(anonymous, t.Stamp.Time).arrive(t, to)
 		}
 		f = z.fate(t.Bundle, t.Stamp.Time)

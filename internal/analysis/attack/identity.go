@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/dtnscope/dtnscope/internal/adu"
 	"github.com/dtnscope/dtnscope/internal/analysis/encounter"
 )
 
@@ -54,7 +55,7 @@ type host struct {
 func (z *zone) Hello(m *encounter.Message, name string) {
 	c := z.contact(m)
 	z.router(m.From)
-	if name != "" && encounter.Node(name) != encounter.Node(m.From.Name) {
+	if name != "" && adu.Node(name) != adu.Node(m.From.Name) {
 		z.suspect(renamed, m.From.Addr.Addr(), []uint64{c.first[m.End], m.Frame},
 			"on one link, it called itself both %s and %s", m.From.Name, name)
 	}

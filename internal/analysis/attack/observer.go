@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/dtnscope/dtnscope/dissect"
+	"github.com/dtnscope/dtnscope/internal/adu"
 	"github.com/dtnscope/dtnscope/internal/analysis/encounter"
 	"github.com/dtnscope/dtnscope/internal/watch"
 )
@@ -102,7 +103,7 @@ func (z *zone) router(p encounter.Peer) *router {
 	if !p.Router {
 		return nil
 	}
-	node := encounter.Node(p.Name)
+	node := adu.Node(p.Name)
 	r := z.routers[node]
 	if r == nil && len(z.routers) == maxRouters {
 		z.omitted++

@@ -3,6 +3,7 @@ package attack
 import (
 	"time"
 
+	"github.com/dtnscope/dtnscope/internal/adu"
 	"github.com/dtnscope/dtnscope/internal/analysis/encounter"
 )
 
@@ -52,7 +53,7 @@ func (r *router) relays(f *fate) bool {
 	if f.Source == "" {
 		return f.seen != 0 && len(f.holders) > 0 && f.holders[0] != r
 	}
-	return encounter.Node(f.Source) != r.node
+	return adu.Node(f.Source) != r.node
 }
 
 func (s *store) passOn() { s.passesOn, s.held = true, nil }
@@ -125,7 +126,7 @@ func (z *zone) countOffer(m *encounter.Message, c *contact, f *fate, from, to *r
 		return
 	}
 	// A bundle from a node that others know of may just have come over a link that was not captured.
-	if source := encounter.Node(f.Source); source != from.node && z.known[source] != "" && !z.inView(from) {
+	if source := adu.Node(f.Source); source != from.node && z.known[source] != "" && !z.inView(from) {
 		return
 	}
 	if c.floods[m.End] == nil {

@@ -4,8 +4,9 @@ package encounter
 
 import (
 	"net/netip"
-	"strings"
 	"time"
+
+	"github.com/dtnscope/dtnscope/internal/adu"
 )
 
 // A Stamp is a place in the capture. The zero value means never.
@@ -58,7 +59,7 @@ type Bundle struct {
 // Key returns what is the same in every mention of the bundle. An offer may give
 // the destination's node in place of its endpoint.
 func (b Bundle) Key() Bundle {
-	b.Destination = Node(b.Destination)
+	b.Destination = adu.Node(b.Destination)
 	return b
 }
 
@@ -85,7 +86,7 @@ type Transfer struct {
 // Keys yields the keys under which the bundle may have been offered, the most exact first.
 func (t *Transfer) Keys(yield func(Bundle) bool) {
 	key := t.Key()
-	for _, key.Source = range [...]string{t.Source, Node(t.Source), ""} {
+	for _, key.Source = range [...]string{t.Source, adu.Node(t.Source), ""} {
 		whole := key
 		whole.Fragment, whole.Offset = false, 0
 		seconds := whole
@@ -107,18 +108,4 @@ type Handler interface {
 	// Missed says that the capture lacks something that was said on a link.
 	Missed(l *Link)
 	Closed(l *Link)
-}
-
-// Node returns the part of an endpoint ID that all endpoints of a node share.
-func Node(eid string) string {
-	if numbers, ok := strings.CutPrefix(eid, "ipn:"); ok {
-		if dot := strings.LastIndexByte(numbers, '.'); dot >= 0 {
-			return eid[:len("ipn:")+dot]
-		}
-	} else if scheme, rest, ok := strings.Cut(eid, "://"); ok {
-		if slash := strings.IndexByte(rest, '/'); slash > 0 {
-			return eid[:len(scheme)+len("://")+slash]
-		}
-	}
-	return eid
 }

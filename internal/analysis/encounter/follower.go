@@ -6,6 +6,7 @@ import (
 
 	"github.com/dtnscope/dtnscope/dissect"
 	"github.com/dtnscope/dtnscope/dissect/prophet"
+	"github.com/dtnscope/dtnscope/internal/adu"
 	"github.com/dtnscope/dtnscope/internal/watch"
 )
 
@@ -154,7 +155,7 @@ func (f *Follower) pair(r *dissect.Record) (l *Link, end int) {
 
 // router notes that one is at an address.
 func (f *Follower) router(name string, addr netip.AddrPort) Peer {
-	f.routers[Node(name)] = name
+	f.routers[adu.Node(name)] = name
 	switch resident, known := f.residents[addr.Addr()]; {
 	case known && resident != name:
 		f.residents[addr.Addr()] = ""

@@ -10,6 +10,7 @@ import (
 	"github.com/dtnscope/dtnscope/dissect"
 	"github.com/dtnscope/dtnscope/dissect/bundle"
 	"github.com/dtnscope/dtnscope/dissect/tcpcl"
+	"github.com/dtnscope/dtnscope/internal/adu"
 	"github.com/dtnscope/dtnscope/internal/watch"
 )
 
@@ -87,7 +88,7 @@ func expiry(b *bundle.Bundle) time.Time {
 // peer finds the router at an end of a convergence layer. That may have no names,
 // or others than the routers use (RFC 6693 §4.3.1).
 func (f *Follower) peer(announced string, addr netip.AddrPort) Peer {
-	if name := f.routers[Node(announced)]; name != "" {
+	if name := f.routers[adu.Node(announced)]; name != "" {
 		return Peer{name, true, addr}
 	}
 	if name := f.residents[addr.Addr()]; name != "" {

@@ -121,7 +121,12 @@ func (m *Mesh) updateAll(r *Router) {
 	if r.Tree = m.sourceTree(r); periodic {
 		r.periodic = m.clock + periodicInterval
 	}
-	p.Messages = slices.Concat(p.Messages, m.updates(r, old, periodic), m.associationMessages(r, old))
+	messages := slices.Concat(p.Messages, m.updates(r, old, periodic), m.associationMessages(r, old))
+	p.Messages = nil
+	for _, message := range messages {
+		align(&p)
+		p.Messages = append(p.Messages, message)
+	}
 
 	group := netip.AddrFrom4([4]byte{224, 0, 0, 2})
 	if m.ipv6 {
@@ -132,6 +137,15 @@ func (m *Mesh) updateAll(r *Router) {
 		if m.metrics[[2]*Router{r, i}] > 0 {
 			m.receive(i, r, lists[i])
 		}
+	}
+}
+
+// align pads a packet to a multiple of four octets (§6).
+func align(p *tbrpf.Packet) {
+	if missing := -len(p.Append(nil)) & 3; missing == 1 {
+		p.Messages = append(p.Messages, tbrpf.Message{Type: tbrpf.Pad1})
+	} else if missing > 1 {
+		p.Messages = append(p.Messages, tbrpf.Message{Type: tbrpf.PadN, Raw: make([]byte, missing-2)})
 	}
 }
 
