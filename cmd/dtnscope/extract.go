@@ -89,7 +89,7 @@ func runExtractor(cmd *cobra.Command, c *console.Console, in *input.Flags, paths
 		c.Say("warning: the longest idle bundles are now forgotten, so fragments far apart may not be joined; --max-tracked raises the limit")
 	}
 	options.OnScatter = func() {
-		c.Say("warning: a bundle came in too many separate pieces to be put together, and is written as incomplete")
+		c.Say("warning: a transfer has too many gaps to keep track of, so its rest is left out; --max-tracked raises the limit")
 	}
 	x, err := extract.New(folder, options)
 	if err != nil {

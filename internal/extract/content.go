@@ -3,79 +3,26 @@ package extract
 import (
 	"bytes"
 	"io"
-	"iter"
 	"slices"
-	"sort"
 
 	"github.com/dtnscope/dtnscope/dissect/wire"
 	"github.com/dtnscope/dtnscope/internal/adu"
 )
 
-// MaxPieces bounds the separate runs of bytes that make up one file. Runs that
-// come in order count as one.
-const MaxPieces = 1 << 16
-
-// An extent is a run of bytes, and where a source has them.
-type extent struct {
-	adu.Range
-	at  int64
-	bad bool // they came only with a wrong CRC
-}
-
-// part returns the extent of those bytes that lie in bounds.
-func (e extent) part(bounds adu.Range) extent {
-	r := e.Within(bounds)
-	return extent{r, e.at + int64(r.Start-e.Start), e.bad}
-}
-
 // A content is the bytes at hand of a bundle or a payload.
 type content struct {
-	source  io.ReaderAt
-	extents []extent // ascending, and none empty
+	source io.ReaderAt
+	extents
 }
 
 func spanContent(s wire.Span) content {
 	c := content{source: bytes.NewReader(s.Bytes)}
 	from, offset := 0, uint64(0)
 	for _, hole := range append(slices.Clip(s.Holes), wire.Hole{At: len(s.Bytes)}) {
-		if hole.At > from {
-			c.extents = append(c.extents, extent{Range: adu.Run(offset, uint64(hole.At-from)), at: int64(from)})
-		}
+		c.insert(extent{Range: adu.Run(offset, uint64(hole.At-from)), at: int64(from)})
 		from, offset = hole.At, offset+uint64(hole.At-from+hole.Length)
 	}
 	return c
-}
-
-// search returns the index of the first extent that ends after an offset.
-func (c *content) search(offset uint64) int {
-	return sort.Search(len(c.extents), func(i int) bool { return c.extents[i].End > offset })
-}
-
-// within yields the parts of the extents that lie in bounds.
-func (c *content) within(bounds adu.Range) iter.Seq[extent] {
-	return func(yield func(extent) bool) {
-		for _, e := range c.extents[c.search(bounds.Start):] {
-			if e = e.part(bounds); e.Len() == 0 || !yield(e) {
-				return
-			}
-		}
-	}
-}
-
-// count returns how many of the bytes in bounds are at hand.
-func (c *content) count(bounds adu.Range) (n uint64) {
-	for e := range c.within(bounds) {
-		n += e.Len()
-	}
-	return n
-}
-
-// end returns the offset after the last byte.
-func (c *content) end() uint64 {
-	if len(c.extents) == 0 {
-		return 0
-	}
-	return c.extents[len(c.extents)-1].End
 }
 
 // window returns the bytes in bounds, renumbered to start at an offset.
@@ -83,7 +30,7 @@ func (c *content) window(bounds adu.Range, offset uint64) content {
 	w := content{source: c.source}
 	for e := range c.within(adu.Run(bounds.Start, adu.Run(offset, bounds.Len()).Len())) {
 		e.Range = adu.Run(offset+e.Start-bounds.Start, e.Len())
-		w.extents = append(w.extents, e)
+		w.insert(e)
 	}
 	return w
 }
@@ -112,7 +59,7 @@ type difference struct {
 }
 
 func compare(a, b *content, buffers [2][]byte) (d difference, err error) {
-	for _, whole := range b.extents {
+	for whole := range b.all() {
 		for e := range a.within(whole.Range) {
 			other := whole.part(e.Range)
 			d.shared += e.Len()

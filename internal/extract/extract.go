@@ -32,7 +32,7 @@ type Options struct {
 	// OnFile hears of each file, once nothing can change its name.
 	OnFile func(*File)
 	// OnLimit is called the first time that Limit is passed, and OnScatter the first
-	// time that something comes in more than MaxPieces.
+	// time that it leaves no room to note the gaps of a transfer, whose rest is left out.
 	OnLimit, OnScatter func()
 }
 

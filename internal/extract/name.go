@@ -22,9 +22,9 @@ const (
 
 // name gives a draft its place in the folder, under a name that says what is wrong with it.
 func (x *Extractor) name(s *subject, d *draft) error {
-	have := make([]adu.Range, len(d.extents))
-	for i, e := range d.extents {
-		have[i] = e.Range
+	have := make([]adu.Range, 0, d.runs)
+	for e := range d.all() {
+		have = append(have, e.Range)
 	}
 	if d.Disputed = adu.Union(d.Disputed); d.HasLength {
 		d.Holes = adu.Holes(adu.Union(have), d.Length)
@@ -72,14 +72,14 @@ func (x *Extractor) arrange(d *draft) error {
 		return err
 	}
 	at := int64(0)
-	for i, e := range d.extents {
+	for e := range d.all() {
 		if !d.Packed {
 			at = int64(e.Start)
 		}
-		if err := d.each(e, x.buffers[0], func(chunk []byte, done uint64) error { return f.write(chunk, at+int64(done)) }); err != nil {
+		if err := d.each(*e, x.buffers[0], func(chunk []byte, done uint64) error { return f.write(chunk, at+int64(done)) }); err != nil {
 			return err
 		}
-		d.extents[i].at, at = at, at+int64(e.Len())
+		e.at, at = at, at+int64(e.Len())
 	}
 	d.file.release()
 	d.file, d.source = f, f

@@ -130,8 +130,8 @@ func (a *arrival) payload(b *bundle.Block) *piece {
 }
 
 func (p *piece) finish() *piece {
-	for i := range p.extents {
-		p.extents[i].bad = p.bad
+	for e := range p.all() {
+		e.bad = p.bad
 	}
 	p.entire = p.hasLength && p.end() == p.length && p.count(adu.Range{End: p.length}) == p.length
 	return p

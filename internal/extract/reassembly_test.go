@@ -40,6 +40,16 @@ func TestFragmentsInAnyOrder(t *testing.T) {
 	}
 }
 
+func TestThousandsOfFragments(t *testing.T) {
+	payload := random(1, 3000)
+	whole := synth.Bundle(6, source, 1, payload)
+	var fragments [][]byte
+	for _, i := range rand.New(rand.NewPCG(1, 2)).Perm(len(payload)) {
+		fragments = append(fragments, synth.FragmentOf(whole, i, min(i+1+i%2, len(payload))))
+	}
+	expect(t, job{}.run(t, datagrams(fragments...)), want{".payload", payload})
+}
+
 func TestContentsUnderOneIdentity(t *testing.T) {
 	payload, second := random(1, 100), random(2, 100)
 	changed := flipped(payload, 50)

@@ -19,6 +19,9 @@ const (
 	maxLoaded   = 16 << 20
 )
 
+// minRuns is the runs between gaps that a spool may have whatever the limit.
+const minRuns = 64
+
 // A spool is a transfer that the dissector does not keep, on its way to disk.
 type spool struct {
 	store
@@ -38,16 +41,18 @@ func (x *Extractor) spill(s dissect.Spill) error {
 	if sp.frame = s.Frame; s.Last {
 		defer sp.file.release()
 		delete(x.spools, from)
-		x.held -= len(sp.extents) * extentCost
+		x.held -= sp.runs * extentCost
 		return x.takeSpool(sp, from, s)
 	}
-	before := len(sp.extents)
-	if before > 0 && uint64(s.Offset) != sp.end() && (before >= MaxPieces || x.held > x.options.Limit && before >= MaxPieces/64) {
-		once(&x.options.OnScatter)
-		return nil
+	before := sp.runs
+	if before >= minRuns && uint64(s.Offset) != sp.end() && x.held > x.options.Limit {
+		if err := x.makeRoom(); err != nil || x.held > x.options.Limit {
+			once(&x.options.OnScatter)
+			return err
+		}
 	}
-	err := sp.put(before, s.Data, uint64(s.Offset), false)
-	x.held += (len(sp.extents) - before) * extentCost
+	err := sp.put(s.Data, uint64(s.Offset), false)
+	x.held += (sp.runs - before) * extentCost
 	return err
 }
 
@@ -109,8 +114,11 @@ func decode(c *content, bounds adu.Range, ended bool) (*arrival, error) {
 		a.layout, a.placed = adu.Locate(all, &cursor, a.Bundle)
 		a.size = uint64(cursor.Offset())
 		next := max(loaded, bounds.Start+a.size)
-		i := c.search(next)
-		if !cursor.Short() || len(span.Bytes) >= maxLoaded || next >= bounds.End || i == len(c.extents) || c.extents[i].Start > next {
+		var e extent
+		for e = range c.within(adu.Run(next, window).Within(bounds)) {
+			break
+		}
+		if !cursor.Short() || len(span.Bytes) >= maxLoaded || e.Len() == 0 || e.Start > next {
 			a.sized = ended || a.Extent == bundle.Whole
 			a.malformed = cursor.Faults() != nil || ended && cursor.Short() && cursor.Needed() > bounds.Len()
 			return a, nil
@@ -118,7 +126,6 @@ func decode(c *content, bounds adu.Range, ended bool) (*arrival, error) {
 		if next > loaded {
 			span.Holes = append(span.Holes, wire.Hole{At: len(span.Bytes), Length: int(next - loaded)})
 		}
-		e := c.extents[i].part(adu.Run(next, window).Within(bounds))
 		span.Bytes = append(span.Bytes, make([]byte, e.Len())...)
 		if _, err := c.source.ReadAt(span.Bytes[rest.At:], e.at); err != nil {
 			return nil, err

@@ -1,21 +1,14 @@
 package extract
 
-import (
-	"slices"
-	"unsafe"
-
-	"github.com/dtnscope/dtnscope/internal/adu"
-)
-
-// A list that grows by doubling has up to as much room again as it uses.
-const extentCost = 2 * int(unsafe.Sizeof(extent{}))
+import "github.com/dtnscope/dtnscope/internal/adu"
 
 // A store is content in a file, in the order of its arrival. No offset from the
 // wire decides where a byte is written, so none can make the file large.
 type store struct {
 	content
-	file   *file
-	stored uint64
+	file    *file
+	stored  uint64
+	suspect uint64 // the bytes that came only with a wrong CRC
 }
 
 func (s *store) start(d *folder) (err error) {
@@ -24,35 +17,29 @@ func (s *store) start(d *folder) (err error) {
 	return err
 }
 
-// put adds bytes that the store lacks, and that come before the extent with an index.
-func (s *store) put(index int, data []byte, offset uint64, bad bool) error {
+// put adds bytes that the store lacks.
+func (s *store) put(data []byte, offset uint64, bad bool) error {
 	e := extent{adu.Run(offset, uint64(len(data))), int64(s.stored), bad}
 	if err := s.file.write(data, e.at); err != nil {
 		return err
 	}
-	s.stored += e.Len()
-	if index > 0 {
-		if last := &s.extents[index-1]; last.End == e.Start && last.at+int64(last.Len()) == e.at && last.bad == bad {
-			last.End = e.End
-			return nil
-		}
+	if s.stored += e.Len(); bad {
+		s.suspect += e.Len()
 	}
-	s.extents = slices.Insert(s.extents, index, e)
+	s.insert(e)
 	return nil
 }
 
 // fill adds the bytes of c that the store lacks.
 func (s *store) fill(c *content, buffer []byte) error {
-	for _, e := range c.extents {
+	for e := range c.all() {
 		var gaps []adu.Range
 		next := e.Start
 		for have := range s.within(e.Range) {
 			gaps, next = append(gaps, adu.Range{Start: next, End: have.Start}), have.End
 		}
 		for _, gap := range append(gaps, adu.Range{Start: next, End: e.End}) {
-			err := c.each(e.part(gap), buffer, func(chunk []byte, done uint64) error {
-				return s.put(s.search(gap.Start+done), chunk, gap.Start+done, e.bad)
-			})
+			err := c.each(e.part(gap), buffer, func(chunk []byte, done uint64) error { return s.put(chunk, gap.Start+done, e.bad) })
 			if err != nil {
 				return err
 			}
@@ -61,27 +48,30 @@ func (s *store) fill(c *content, buffer []byte) error {
 	return nil
 }
 
-// vouch clears the doubt of a wrong CRC from the bytes that c has too, and without it.
-func (s *store) vouch(c *content) {
-	for _, good := range c.extents {
-		for i := s.search(good.Start); !good.bad && i < len(s.extents) && s.extents[i].Start < good.End; i++ {
-			e := s.extents[i]
-			if !e.bad {
-				continue
-			}
-			inside := e.part(good.Range)
-			inside.bad = false
-			parts := slices.DeleteFunc(
-				[]extent{e.part(adu.Range{End: inside.Start}), inside, e.part(adu.Range{Start: inside.End, End: e.End})},
-				func(part extent) bool { return part.Len() == 0 })
-			if len(parts) == 1 || len(s.extents) < MaxPieces {
-				s.extents = slices.Replace(s.extents, i, i+1, parts...)
-			}
+// vouch clears the doubt of a wrong CRC from the bytes of a range, which have come again without one.
+func (s *store) vouch(good adu.Range) {
+	var rest []extent
+	for e := range s.from(good.Start) {
+		if e.Start >= good.End {
+			break
 		}
+		if e.bad {
+			rest = append(rest, e.part(adu.Range{End: good.Start}), e.part(adu.Range{Start: good.End, End: e.End}))
+			*e = e.part(good)
+			e.bad, s.suspect = false, s.suspect-e.Len()
+		}
+	}
+	for _, e := range rest {
+		s.insert(e)
 	}
 }
 
 // inPlace reports whether each byte lies in the file at its own offset.
 func (s *store) inPlace() bool {
-	return !slices.ContainsFunc(s.extents, func(e extent) bool { return uint64(e.at) != e.Start })
+	for e := range s.all() {
+		if uint64(e.at) != e.Start {
+			return false
+		}
+	}
+	return true
 }

@@ -62,6 +62,11 @@ func TestAHoleInEveryPacket(t *testing.T) {
 	if o := outputs[0]; len(outputs) != 1 || len(o.Holes) != len(cut) || bytes.Count(o.data, []byte{0}) != 10*len(cut) {
 		t.Errorf("%s has %d holes, want %d", o.Name, len(o.Holes), len(cut))
 	}
+	told := false
+	outputs = job{Options: extract.Options{Limit: 1, OnScatter: func() { told = true }}}.run(t, c.Packets)
+	if o := outputs[0]; !told || !o.Incomplete || len(o.Holes) > 100 {
+		t.Errorf("at the limit, %s has %d holes; told: %t", o.Name, len(o.Holes), told)
+	}
 }
 
 func TestAPoorCaptureGivesNoWrongByte(t *testing.T) {

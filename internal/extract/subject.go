@@ -76,9 +76,14 @@ func (x *Extractor) add(k key, about *File, p *piece) error {
 	x.held -= s.cost
 	s.cost = subjectCost + len(k.Source) + len(k.destination)
 	for _, d := range s.drafts {
-		s.cost += draftCost + (len(d.extents)+len(d.Disputed))*extentCost
+		s.cost += draftCost + (d.runs+len(d.Disputed))*extentCost
 	}
-	for x.held += s.cost; x.held > x.options.Limit && x.idle.Len() > 0; {
+	x.held += s.cost
+	return x.makeRoom()
+}
+
+func (x *Extractor) makeRoom() error {
+	for x.held > x.options.Limit && x.idle.Len() > 0 {
 		once(&x.options.OnLimit)
 		if err := x.retire(x.idle.Front().Value.(*subject)); err != nil {
 			return err
@@ -115,8 +120,6 @@ func (x *Extractor) match(s *subject, p *piece) (best *draft, clashes []clash, e
 		case diff.found:
 			clashes = append(clashes, clash{d, diff.disputed, diff.disputed.Len() > 0})
 		case adds && d.named: // the piece goes beyond its own total length
-		case adds && len(d.extents) >= MaxPieces:
-			once(&x.options.OnScatter)
 		case adds && d.from == p.from:
 			rank = 3 // of two contents, a sender most likely goes on with its own
 		case adds:
@@ -145,7 +148,7 @@ func (x *Extractor) place(s *subject, about *File, p *piece) error {
 		s.drafts = append(s.drafts, d)
 	}
 	if beyond := (adu.Range{Start: p.length, End: p.end()}); p.hasLength && beyond.End > beyond.Start {
-		beyond.Start = max(beyond.Start, p.extents[0].Start)
+		beyond.Start = max(beyond.Start, p.chunks[0][0].Start)
 		clashes = append(clashes, clash{d, beyond, true})
 	}
 	for _, c := range clashes {
@@ -185,7 +188,11 @@ func (x *Extractor) absorb(d *draft, about *File, p *piece) error {
 		d.entire, d.Conflict, d.Disputed = true, false, nil
 	}
 	before := d.stored
-	d.vouch(&p.content)
+	if d.suspect > 0 && !p.bad {
+		for e := range p.all() {
+			d.vouch(e.Range)
+		}
+	}
 	err := d.fill(&p.content, x.buffers[0])
 	if d.stored > before {
 		d.from, d.Reassembled = p.from, before > 0
@@ -196,12 +203,7 @@ func (x *Extractor) absorb(d *draft, about *File, p *piece) error {
 
 func (d *draft) complete() bool { return d.HasLength && d.stored == d.Length && d.end() == d.Length }
 
-func (d *draft) hasBadCRC() bool {
-	if len(d.extents) == 0 {
-		return d.emptyBad
-	}
-	return slices.ContainsFunc(d.extents, func(e extent) bool { return e.bad })
-}
+func (d *draft) hasBadCRC() bool { return d.suspect > 0 || d.stored == 0 && d.emptyBad }
 
 // dispute marks a draft, and takes back the name under which it looks sound.
 func (x *Extractor) dispute(d *draft, where adu.Range) error {
@@ -255,7 +257,7 @@ func (x *Extractor) retire(s *subject) error {
 func (x *Extractor) lend(s *subject) error {
 	for _, d := range s.drafts {
 		for _, other := range s.drafts {
-			if d == other || d.complete() || other.entire || d.Length != other.Length || len(d.extents)+len(other.extents) > 2*MaxPieces {
+			if d == other || d.complete() || other.entire || d.Length != other.Length {
 				continue
 			}
 			before := d.stored
