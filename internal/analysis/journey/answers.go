@@ -66,8 +66,12 @@ func (t *Tracker) expect(s *sender, p pending, numbered bool) {
 	}
 	s.queue = append(s.queue, p)
 	t.held += pendingCost
-	// An answer is of no use once its journey is given out, and a session whose
-	// answers were not captured must not crowd out the journeys.
+	t.prune(s)
+}
+
+// prune stops waiting for answers whose journeys are given out, so that a session
+// whose answers were not captured does not crowd out the other journeys.
+func (t *Tracker) prune(s *sender) {
 	for len(s.queue) > 0 && (s.queue[0].givenOut() || t.held > t.limit && t.idle.Len() == 0) {
 		t.drop(s, 1)
 		s.unsure = true

@@ -41,6 +41,10 @@ func (j *Journey) foldReports() {
 
 func (j *Journey) cover() {
 	var carried []adu.Range
+	// A corrupt first copy must not make the sound ones look like the odd ones out.
+	if i := slices.IndexFunc(j.Hops, func(h Hop) bool { return h.hasTotal && !h.BadCRC && !h.Malformed }); i >= 0 {
+		j.Destination, j.Length, j.HasLength = j.Hops[i].destination, j.Hops[i].total, true
+	}
 	for i := range j.Hops {
 		h := &j.Hops[i]
 		if h.hasTotal && !j.HasLength {

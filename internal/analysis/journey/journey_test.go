@@ -1,6 +1,7 @@
 package journey_test
 
 import (
+	"bytes"
 	"fmt"
 	"slices"
 	"testing"
@@ -73,6 +74,33 @@ func TestACorruptReportDecidesNothing(t *testing.T) {
 	datagram(&c, plain(7, 1, 10), report)
 	if j := only(t, &c); fate(j) != "sent" || len(j.Reports) != 1 || !j.Reports[0].Doubtful {
 		t.Errorf("got %s with %+v", fate(j), j.Reports)
+	}
+}
+
+func TestACorruptCopyDoesNotSpeakForTheBundle(t *testing.T) {
+	var c synth.Capture
+	data := plain(7, 1, 10)
+	pass(&c, "a", "b", bytes.Replace(data, []byte("sink"), []byte("sunk"), 1))
+	pass(&c, "a", "b", data)
+	if j := only(t, &c); j.Destination != "dtn://b/sink" || fate(j) != "arrived dtn://b/" || !j.Hops[0].BadCRC || j.Hops[1].Differs || j.Duplicates > 0 {
+		t.Errorf("got %+v", j)
+	}
+}
+
+func TestSilentSessionsDoNotCrowdOutJourneys(t *testing.T) {
+	var c synth.Capture
+	for i := range uint64(40) {
+		conn := link(&c, 3, "a", "b")
+		for k := range uint64(20) {
+			conn.Play(synth.Transfer(3, 0, plain(6, 100+20*i+k, 10), 1000)[:1])
+		}
+	}
+	pass(&c, "a", "r", plain(6, 1, 10))
+	pass(&c, "r", "b", plain(6, 1, 10))
+	journeys := follow(t, c.Packets, 32<<10)
+	kept := slices.DeleteFunc(journeys, func(j *journey.Journey) bool { return j.Early })
+	if len(kept) < 15 || outcomes(kept[len(kept)-1]) != "1:acknowledged 1:acknowledged" {
+		t.Errorf("the journeys that were kept are %s", outcomes(kept...))
 	}
 }
 

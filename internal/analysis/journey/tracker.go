@@ -134,6 +134,12 @@ func (t *Tracker) giveOut(e *entry) {
 	}
 	j := e.Journey
 	*e = entry{} // a transfer that waits for an answer may still point here
+	for i := range j.Hops {
+		if sides := t.sessions[j.Hops[i].Connection]; sides != nil {
+			t.prune(&sides[dissect.Client])
+			t.prune(&sides[dissect.Server])
+		}
+	}
 	j.conclude()
 	t.emit(&j)
 }
