@@ -106,12 +106,13 @@ func TestManyContentsUnderOneIdentity(t *testing.T) {
 func TestWhatWasSentBeforeAReactiveFragment(t *testing.T) {
 	payload := random(1, 5000)
 	whole := synth.Bundle(6, source, 1, payload)
-	for _, refused := range []bool{false, true} {
+	for round := range uint8(4) {
+		version, refused := 3+round/2, round%2 == 1
 		var c synth.Capture
-		conn := session(&c, 3)
-		conn.Play(synth.Transfer(3, 0, whole, 1000)[:6])
+		conn := session(&c, version)
+		conn.Play(synth.Transfer(version, 0, whole, 1000)[:6])
 		if refused {
-			conn.Play([]synth.Turn{synth.Say(synth.Server, tcpcl.Message{Version: 3, Type: tcpcl.Refuse, Reason: 2})})
+			conn.Play([]synth.Turn{synth.Say(synth.Server, tcpcl.Message{Version: version, Type: tcpcl.Refuse, Reason: 2})})
 		}
 		conn.Close()
 		expect(t, job{}.run(t, c.Packets), want{".payload.incomplete", payload[:3000-(len(whole)-len(payload))]})
