@@ -97,8 +97,14 @@ func TestSubmessages(t *testing.T) {
 	expect(t, got.notices)
 
 	got = read(t, over(oddPort, 1460, append(handshake(0), a[0], a[2], a[3])...))
-	expect(t, got.types()[3:], "RIB_DICTIONARY incomplete", "HEADER incomplete", "HEADER incomplete")
+	expect(t, got.types()[3:],
+		"HEADER malformed: submessage at offset 12: is 2 where number 1 of a message in 4 parts is due", "RIB_DICTIONARY incomplete", "HEADER incomplete")
 	got.expectNotice(t, "submessage 1 of transaction 1 did not come in its turn")
+
+	renumbered := submessages(9, 7, define(2, "dtn://far"), rib(2))
+	for _, parts := range [][]synth.Turn{{a[0], a[0], a[1], a[1], a[2], a[3], a[3]}, {a[0], renumbered[1], a[2], renumbered[3]}} {
+		expect(t, read(t, over(oddPort, 1460, append(handshake(0), parts...)...)).types()[3:], "RIB_DICTIONARY", "RIB")
+	}
 }
 
 func TestPRoPHETAfterLoss(t *testing.T) {
@@ -117,6 +123,39 @@ func TestUnusualOpeningsAreRecognised(t *testing.T) {
 	for _, mss := range []int{1, 1460} {
 		expect(t, read(t, over(oddPort, mss, synth.PRoPHET(0, private, hello, private))).types(), "UNKNOWN", "HELLO", "UNKNOWN")
 		expect(t, read(t, over(oddPort, mss, submessages(1, 6, hello)...)).types(), "HELLO")
+	}
+}
+
+func TestAFaultyOpeningIsRecognised(t *testing.T) {
+	for name, tc := range map[string]struct {
+		changes map[int]byte // by offset
+		want    bool
+	}{
+		"protocol":             {map[int]byte{0: 7}, true},
+		"version":              {map[int]byte{1: 0x30}, true},
+		"result":               {map[int]byte{2: 0}, true},
+		"submessage":           {map[int]byte{13: 3}, true},
+		"length":               {map[int]byte{14: 3}, true},
+		"function":             {map[int]byte{16: 7}, true},
+		"TLV length":           {map[int]byte{17: 99}, true},
+		"EID length":           {map[int]byte{19: 99}, true},
+		"both lengths":         {map[int]byte{14: 12, 17: 9}, true},
+		"a private protocol":   {map[int]byte{0: 0xf0}, false},
+		"protocol and version": {map[int]byte{0: 7, 1: 0x30}, false},
+		"three faults":         {map[int]byte{2: 0, 16: 7, 17: 99}, false},
+		"a length, and no URI": {map[int]byte{17: 9, 20: 0}, false},
+		"result, and no Hello": {map[int]byte{2: 0, 15: 0xa1}, false},
+	} {
+		syn := synth.Hello(0, prophet.SYN)
+		for offset, value := range tc.changes {
+			syn.Data[offset] = value
+		}
+		for _, mss := range []int{1, 1460} {
+			packets := over(oddPort, mss, syn)
+			if got := read(t, packets).types(); len(got) > 0 != tc.want {
+				t.Errorf("%s, in segments of %d: the records are %q", name, mss, got)
+			}
+		}
 	}
 }
 

@@ -17,27 +17,6 @@ const (
 	signature = "\x00\x20"
 )
 
-// Opens judges the first bytes of a side. With final, no more will follow them.
-func (s *Shared) Opens(head []byte, final bool) flow.Verdict {
-	verdict := s.judge(head, final)
-	if m := &s.message; verdict != flow.No || !bytes.HasPrefix(head, []byte(signature)) || !m.First || !m.Split() {
-		return verdict
-	}
-	// The first submessage of a Hello need hold no more than the start of it.
-	const helloType = 0x01
-	c := &s.cursor
-	c.Reset(wire.Span{Bytes: head})
-	err := s.message.Header.Decode(c, 2)
-	switch {
-	case c.Len() < 2 && c.Faults() == nil && !final:
-		return flow.Maybe
-	case err == nil && c.Len() >= 2 && assigned(s.message.Result) &&
-		c.Peek()[0] == helloType && plausible(&prophet.TLV{Type: prophet.Hello, Flags: c.Peek()[1]}):
-		return flow.Yes
-	}
-	return flow.No
-}
-
 // judge looks at bytes at which a whole message might start.
 func (s *Shared) judge(head []byte, final bool) flow.Verdict {
 	more := flow.Maybe
@@ -153,6 +132,9 @@ func (r *reader) resume(offset, taken int) (used int) {
 func (r *reader) startsHandshake() bool {
 	if r.message.Split() {
 		return true
+	}
+	if len(r.message.TLVs) == 0 {
+		return false
 	}
 	hello := &r.message.TLVs[0]
 	return hello.Type == prophet.Hello && hello.Function(2) <= prophet.SYNACK

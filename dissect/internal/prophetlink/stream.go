@@ -56,7 +56,10 @@ type reader struct {
 	needed  int
 	skip    uint64 // bytes left of a message that cannot be read
 	search  *search
-	splits  []*split
+
+	splits []*split
+	ended  place // of the submessage that last completed a message
+	broken bool  // some submessages may have gone by unread
 }
 
 func (r *reader) read(at flow.Stamp, data []byte) {
@@ -92,12 +95,18 @@ func (r *reader) gather(data []byte) []byte {
 	}
 	// The length may be what is wrong, so the next message is searched for.
 	r.sink.Passed(r.side, r.at, limit, fmt.Sprintf("a message of at least %d bytes was not read", r.needed))
-	r.sink.LostTrack(r.side, r.at)
 	if len(r.partial) == 0 {
 		data = data[1:]
 	}
-	r.partial, r.search = r.Limits.Pool.Release(r.partial), r.newSearch()
+	r.partial = r.Limits.Pool.Release(r.partial)
+	r.loseTrack()
 	return data
+}
+
+func (r *reader) loseTrack() {
+	r.dropSplits() // a search passes over submessages
+	r.sink.LostTrack(r.side, r.at)
+	r.search = r.newSearch()
 }
 
 // readMessage returns the size of the message that data starts with, or else 0,
@@ -109,11 +118,11 @@ func (r *reader) readMessage(data []byte) (size int) {
 	case r.cursor.Short():
 		r.needed = int(r.cursor.Needed())
 		return 0
-	case !r.cursor.OK() || item.Err != nil && h.Protocol != 0:
+	case !r.cursor.OK() || h.Protocol != 0 && (h.Version != 2 || !assigned(h.Result)):
+		size = len(item.HeaderBytes)
 		r.sink.Item(r.side, r.at, item)
-		r.sink.LostTrack(r.side, r.at)
-		r.search = r.newSearch()
-		return len(item.HeaderBytes)
+		r.loseTrack()
+		return size
 	case h.Length > uint64(len(data)):
 		r.needed = int(min(h.Length, math.MaxInt32))
 		return 0
@@ -146,7 +155,5 @@ func (r *reader) interrupt(at flow.Stamp) {
 		}
 		r.partial = r.Limits.Pool.Release(r.partial)
 	}
-	for len(r.splits) > 0 {
-		r.finishSplit(0, true)
-	}
+	r.dropSplits()
 }
