@@ -13,6 +13,9 @@ type PRoPHETItem struct {
 	Version uint8 // of the layout: 2 over TCP, and 1 in a bundle
 	Header  *prophet.Header
 	TLV     *prophet.TLV // nil if the message has none to read, or its header has a fault
+	// Crossing says that the receiver has sent part of a message whose records are
+	// still to come. This item may already be an answer to that part.
+	Crossing bool
 
 	dictionary prophet.Dictionary
 }
@@ -28,7 +31,7 @@ var prophetOverTCP = streamProtocol{
 func (c *conversation) Item(side flow.Side, at flow.Stamp, item *prophetlink.Item) {
 	r := c.begin(side, at, PRoPHET)
 	r.PRoPHET = &c.d.prophetItem
-	*r.PRoPHET = PRoPHETItem{Version: item.Version, Header: &item.Header, dictionary: item.Dictionary}
+	*r.PRoPHET = PRoPHETItem{Version: item.Version, Header: &item.Header, Crossing: item.Crossing, dictionary: item.Dictionary}
 	if item.HasTLV {
 		r.PRoPHET.TLV = &item.TLV
 	}

@@ -75,7 +75,7 @@ func (s *Shared) InBundle(sink Sink, side flow.Side, at flow.Stamp, b *bundle.Bu
 	}
 	body := payload.Data[len(item.HeaderBytes):]
 	body = body[:min(uint64(len(body)), item.Header.BodyLength)]
-	s.walk(origin{sink, side, at, s.pairOf(b)}, body, uint64(len(payload.Data)) < min(length, item.Header.Length))
+	s.walk(origin{sink: sink, side: side, at: at, names: s.pairOf(b)}, body, uint64(len(payload.Data)) < min(length, item.Header.Length))
 }
 
 func (s *Shared) pairOf(b *bundle.Bundle) *pair {

@@ -19,6 +19,7 @@ type Item struct {
 	Body        wire.Span          // the TLV's bytes
 	Dictionary  prophet.Dictionary // that resolved its string IDs
 	Incomplete  bool               // some of it is not in the capture
+	Crossing    bool               // the other side is in the middle of a message
 	Err         error
 }
 
@@ -52,6 +53,7 @@ type origin struct {
 	side  flow.Side
 	at    flow.Stamp
 	names vocabulary
+	other *reader // of the other side; nil in version 1
 }
 
 // decodeHeader starts the shared item afresh with the header that opens data.
@@ -68,6 +70,7 @@ func (s *Shared) decodeHeader(version uint8, data []byte) *Item {
 // last. If cut, the capture lacks the rest of the body.
 func (s *Shared) walk(from origin, body []byte, cut bool) {
 	c, item := &s.cursor, &s.item
+	item.Crossing = from.other.busy()
 	if item.Err != nil || len(body) == 0 {
 		item.Incomplete = cut
 		from.sink.Item(from.side, from.at, item)

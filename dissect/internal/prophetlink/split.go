@@ -42,7 +42,7 @@ func (r *reader) addPart(whole, body []byte, cut bool) {
 func (r *reader) splitOf(h *prophet.Header) int {
 	i := slices.IndexFunc(r.splits, func(s *split) bool { return s.transaction == h.Transaction })
 	// The text does not say that submessages share a transaction.
-	if i < 0 && !h.First && !r.broken && len(r.splits) == 1 && r.splits[0].next == h.Submessage {
+	if i < 0 && !h.First && !r.broken && len(r.splits) == 1 && r.splits[0].next == h.Submessage && r.ended != (place{h.Transaction, h.Submessage}) {
 		return 0
 	}
 	return i

@@ -18,7 +18,7 @@ type Link struct {
 func (s *Shared) NewLink(sink Sink) *Link {
 	link := &Link{names: linkNames{limits: s.Limits}}
 	for i := range link.sides {
-		link.sides[i] = reader{Shared: s, origin: origin{sink: sink, side: flow.Side(i), names: &link.names}}
+		link.sides[i] = reader{Shared: s, origin: origin{sink: sink, side: flow.Side(i), names: &link.names, other: &link.sides[1-i]}}
 	}
 	return link
 }
@@ -61,6 +61,9 @@ type reader struct {
 	ended  place // of the submessage that last completed a message
 	broken bool  // some submessages may have gone by unread
 }
+
+// busy reports whether a reader, which may be nil, holds part of a message.
+func (r *reader) busy() bool { return r != nil && (len(r.partial) > 0 || len(r.splits) > 0) }
 
 func (r *reader) read(at flow.Stamp, data []byte) {
 	for len(data) > 0 {
@@ -120,7 +123,7 @@ func (r *reader) readMessage(data []byte) (size int) {
 		return 0
 	case !r.cursor.OK() || h.Protocol != 0 && (h.Version != 2 || !assigned(h.Result)):
 		size = len(item.HeaderBytes)
-		r.sink.Item(r.side, r.at, item)
+		r.walk(r.origin, nil, false)
 		r.loseTrack()
 		return size
 	case h.Length > uint64(len(data)):
