@@ -11,7 +11,7 @@ var specs = []spec{
 
 	{"RFC 9171", [][]entry{bp7Format, bp7Processing}},
 
-	{"RFC 6693", [][]entry{prophet}},
+	{"RFC 6693", [][]entry{prophetRouting, prophetFormat, prophetHello, prophetExchange}},
 
 	{"RFC 3684", [][]entry{tbrpfPackets, tbrpfNeighbours, tbrpfRouting}},
 }

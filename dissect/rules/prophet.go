@@ -1,3 +1,0 @@
-package rules
-
-var prophet = []entry{}
