@@ -39,7 +39,10 @@ const (
 
 // An Event is what records do not tell about a TCP connection with one of the
 // protocols. Events and records come in causal order: a sender had not received
-// anything that comes after its message.
+// anything that comes after its message. The exception is a side that has lost
+// track: its records wait until the search is sure of them, and may then follow
+// their answers. The offset of an acknowledgement or a gap is one too high if it
+// covers a FIN that the capture has not shown.
 type Event struct {
 	Kind       EventKind
 	Frame      uint64

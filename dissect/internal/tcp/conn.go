@@ -71,14 +71,16 @@ func (c *Conn) add(at flow.Stamp, s *packet.Segment) {
 	next := chunk{data: s.Payload, missing: s.Missing, fin: s.FIN, at: at}
 	if s.ACK && peer.started {
 		if acked := peer.offset(s.Ack); acked <= peer.pos+maxAhead {
-			if acked > peer.acked && c.stream != nil {
-				c.stream.Acknowledged(side, at, acked)
+			if bytes := peer.withoutFIN(acked); bytes > peer.acked && c.stream != nil {
+				c.stream.Acknowledged(side, at, bytes)
 			}
 			next.answers, peer.acked = acked, max(peer.acked, acked)
 		}
 	}
 	if carries && !h.ended {
-		next.offset = h.offset(seq)
+		if next.offset = h.offset(seq); s.FIN {
+			h.hasFIN, h.length = true, next.offset+int64(s.Len())
+		}
 		c.accept(side, &next)
 	}
 	if len(h.queue)+len(peer.queue) > 0 {

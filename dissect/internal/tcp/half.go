@@ -8,11 +8,13 @@ type half struct {
 	heard   bool // a packet of this side was captured
 	started bool // first is known
 	hasSYN  bool // first is that of the connection, not merely of the capture
+	hasFIN  bool // length is known
 	greeted bool // the stream has heard of this side
 	ended   bool
 
 	first   uint32 // the sequence number at offset 0
 	pos     int64  // everything before it has been delivered
+	length  int64  // where the FIN is
 	acked   int64  // the furthest that the peer has acknowledged
 	excused int64  // acknowledgements up to here hold nothing back any more
 	stamp   flow.Stamp
@@ -23,6 +25,14 @@ type half struct {
 
 func (h *half) offset(seq uint32) int64 {
 	return h.pos + int64(int32(seq-h.first-uint32(h.pos)))
+}
+
+// withoutFIN turns an acknowledgement into a count of bytes: a FIN takes a sequence number too.
+func (h *half) withoutFIN(acked int64) int64 {
+	if h.hasFIN && acked == h.length+1 {
+		return h.length
+	}
+	return acked
 }
 
 // hasHole reports whether bytes wait behind some that have not come.
