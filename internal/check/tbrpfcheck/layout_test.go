@@ -150,6 +150,27 @@ func overEthernet(c *synth.Capture, station, ttl byte, packet []byte) {
 	c.Add(capture.LinkEthernet, slices.Concat(unhex("01005e000002 0200000000"), []byte{station, 0x08, 0x00}, packet))
 }
 
+func TestForwardingShowsOnEachLinkWithMACAddresses(t *testing.T) {
+	for link, header := range map[capture.LinkType]string{
+		capture.LinkSLL:       "0002 0001 0006 0200000000%02x 0000 0800",
+		capture.LinkSLL2:      "0800 0000 00000001 0001 02 06 0200000000%02x 0000",
+		capture.LinkIEEE80211: "0800 0000 01005e000002 0200000000%02x 020000000099 0000 aaaa03000000 0800",
+	} {
+		var c synth.Capture
+		for _, p := range []struct {
+			from         string
+			station, ttl byte
+		}{{b, 2, 64}, {a, 1, 64}, {a, 2, 63}} {
+			packet := synth.UDP(p.from, group, plain(request(1)))
+			packet[8] = p.ttl
+			c.Add(link, append(unhex(fmt.Sprintf(header, p.station)), packet...))
+		}
+		if found := checktest.Findings(c.Packets); len(found) != 1 || found[0].Peer.String() != b {
+			t.Errorf("link type %d raises:%s", link, checktest.Describe(found))
+		}
+	}
+}
+
 func TestForwardingByAnUnknownStationBlamesNobody(t *testing.T) {
 	var c synth.Capture
 	overEthernet(&c, 3, 63, synth.UDP(b, group, plain(request(9)))) // whose original was out of range

@@ -123,7 +123,10 @@ func TestARunOfSeveralRoutersIsSilent(t *testing.T) {
 	for _, ipv6 := range []bool{false, true} {
 		packets := newNetwork(1, settings[0], ipv6).run(100)
 		seen := map[string]bool{}
-		for r := range dissect.Records(synth.Source(packets), dissect.Options{}) {
+		for r, err := range dissect.Records(synth.Source(packets), dissect.Options{}) {
+			if err != nil {
+				t.Fatal(err)
+			}
 			seen[r.Type()] = true
 		}
 		if len(seen) < 8 {
