@@ -1,9 +1,9 @@
 package rules
 
 var specs = []spec{
-	{"RFC 7242", [][]entry{tcpcl3}},
+	{"RFC 7242", [][]entry{tcpcl3, tcpcl3Transfer}},
 
-	{"RFC 9174", [][]entry{tcpcl4}},
+	{"RFC 9174", [][]entry{tcpcl4, tcpcl4TLS, tcpcl4Transfer, tcpcl4Upkeep}},
 
 	{"draft-irtf-dtnrg-bundle-spec-04", [][]entry{bp4Format, bp4Processing}},
 

@@ -2,6 +2,9 @@
 package tcpclcheck
 
 import (
+	"hash/maphash"
+	"net/netip"
+
 	"github.com/dtnscope/dtnscope/dissect"
 	"github.com/dtnscope/dtnscope/dissect/tcpcl"
 	"github.com/dtnscope/dtnscope/internal/check/judge"
@@ -9,17 +12,137 @@ import (
 )
 
 // An Observer is a watch.Observer for one capture.
-type Observer struct{ judge *judge.Judge }
+type Observer struct {
+	judge    *judge.Judge
+	sessions map[uint64]*session
+	last     *session
+
+	unanswered int                     // the segments in all ledgers
+	listeners  map[netip.AddrPort]bool // that have answered in version 4
+	bans       map[route]*ban
+	seed       maphash.Seed
+}
 
 // New returns an observer.
-func New(j *judge.Judge) *Observer { return &Observer{judge: j} }
+func New(j *judge.Judge) *Observer {
+	return &Observer{
+		judge: j, sessions: map[uint64]*session{},
+		listeners: map[netip.AddrPort]bool{}, bans: map[route]*ban{}, seed: maphash.MakeSeed(),
+	}
+}
+
+func (o *Observer) sessionOf(c *watch.Conn) *session {
+	if o.last == nil || o.last.conn != c {
+		o.last = o.sessions[c.Number]
+	}
+	return o.last
+}
 
 // Record implements watch.Observer.
 func (o *Observer) Record(r *dissect.Record, c *watch.Conn) {
-	if m := r.TCPCL; m != nil && m.Type == tcpcl.Contact && m.Version == 3 && m.Has(tcpcl.SupportRefusal) && !m.Has(tcpcl.RequestAcks) {
-		o.judge.Raise(judge.Sender(r, c), "tcpcl3-refusal-needs-acks", "offered refusal without asking for acknowledgements", "flag 0x01 with flag 0x04")
+	if c == nil || c.Proto != dissect.TCPCL {
+		return
+	}
+	s := &o.sessionOf(c).sides[r.Side]
+	s.now, s.doubtful = moment{r.Frame, r.Time}, r.Doubtful
+	switch r.Proto {
+	case dissect.TCPCL:
+		s.message(r)
+		s.passed(r)
+	case dissect.Bundle:
+		s.bundle(r)
 	}
 }
 
 // Event implements watch.Observer.
-func (o *Observer) Event(*dissect.Event, *watch.Conn) {}
+func (o *Observer) Event(e *dissect.Event, c *watch.Conn) {
+	if c.Proto != dissect.TCPCL {
+		return
+	}
+	at := moment{e.Frame, e.Time}
+	if e.Kind == dissect.Opened {
+		o.sessions[c.Number] = newSession(o, c, at)
+		return
+	}
+	s := &o.sessionOf(c).sides[e.Side]
+	s.now, s.doubtful = at, false
+	switch e.Kind {
+	case dissect.Sent:
+		s.sending()
+	case dissect.Acknowledged:
+		s.received(e.Offset)
+	case dissect.Gap:
+		s.offset, s.quiet.since = e.Offset, at
+	case dissect.LostTrack:
+		s.loseTrack()
+	case dissect.Encrypted:
+		s.encrypted()
+	case dissect.Closed:
+		s.closing()
+	case dissect.Reset:
+		s.resetting()
+	case dissect.Ended:
+		s.finish()
+		s.peer.finish()
+		delete(o.sessions, c.Number)
+		o.last = nil
+	}
+}
+
+// message takes a contact header or a later message.
+func (s *side) message(r *dissect.Record) {
+	m := r.TCPCL
+	s.version, s.bundles = m.Version, 0
+	if m.Type == tcpcl.Contact {
+		s.contactHeader(r)
+		return
+	}
+	if s.records == 0 {
+		// Bytes that come without packets are said to begin with a message.
+		s.trusted, s.ledger.exact, s.peer.ledger.exact = r.Frame == 0, false, false
+	}
+	if s.foreign || !s.mayGoOn(r) || !s.readable(r) {
+		return
+	}
+	s.release()
+	s.checkFlags(m)
+	s.endSilence(m)
+	if m.Type == tcpcl.Shutdown {
+		s.shutdown(m)
+	} else if !s.mismatched() {
+		s.act(r)
+	}
+}
+
+func (s *side) act(r *dissect.Record) {
+	switch m := r.TCPCL; m.Type {
+	case tcpcl.SessionInit:
+		s.sessionInit(r)
+	case tcpcl.Segment:
+		s.requireSession(r)
+		s.segment(r)
+	case tcpcl.Ack:
+		if s.requireSession(r) {
+			s.acknowledge(m)
+		}
+	case tcpcl.Refuse:
+		if s.requireSession(r) {
+			s.refuse(m)
+		}
+	case tcpcl.Length:
+		s.announce(m)
+	case tcpcl.Reject:
+		s.reject(m)
+	case tcpcl.Keepalive:
+		s.keepaliveMessage()
+	}
+}
+
+// finish gives the verdicts that had to wait until no answer could come.
+func (s *side) finish() {
+	s.release()
+	s.judgeSilence()
+	s.judgeDuties()
+	s.judgeUnanswered()
+	s.forgetSegments()
+}
