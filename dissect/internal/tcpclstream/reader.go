@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/dtnscope/dtnscope/dissect/internal/flow"
+	"github.com/dtnscope/dtnscope/dissect/internal/sniff"
 	"github.com/dtnscope/dtnscope/dissect/tcpcl"
 	"github.com/dtnscope/dtnscope/dissect/wire"
 )
@@ -170,6 +171,10 @@ func (r *reader) dispatch(at flow.Stamp, header, rest []byte) []byte {
 		}
 		r.loseTrack(at, "an unreadable message came")
 		return rest
+	case m.Type == tcpcl.Segment && r.endsTooSoon(&m.Message):
+		r.sink.Message(r.side, at, m)
+		r.abandonTransfer(at, "an empty segment ended it")
+		return rest
 	case m.Type == tcpcl.Segment:
 		return r.beginSegment(at, header, rest)
 	case m.Type == tcpcl.Contact:
@@ -183,6 +188,17 @@ func (r *reader) dispatch(at flow.Stamp, header, rest []byte) []byte {
 	}
 	r.sink.Message(r.side, at, m)
 	return rest
+}
+
+// endsTooSoon reports whether an empty segment of version 4 would end a bundle that
+// lacks its rest. That is how a last segment reads if it wrongly has an extension
+// length, and the bundle itself is then not at fault.
+func (r *reader) endsTooSoon(m *tcpcl.Message) bool {
+	t := &r.transfer
+	if m.Version != 4 || m.Length > 0 || m.Flags != tcpcl.End || !t.open || t.id != m.TransferID || len(t.data.Holes) > 0 {
+		return false
+	}
+	return r.bundles.Grade(t.data.Bytes) == sniff.Short || r.bundles.IsStart(t.data.Bytes)
 }
 
 func (r *reader) gap(at flow.Stamp, gap flow.Gap) {

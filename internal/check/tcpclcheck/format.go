@@ -61,7 +61,9 @@ func (s *side) misplacedField(r *dissect.Record) *verdict {
 		return s.misplacedExtensions(r)
 	}
 	m, before := r.TCPCL, &s.previous
-	stray := before.kind == tcpcl.Shutdown && before.at.frame == s.now.frame && len(r.Header) == 1 && (m.Type == tcpcl.Unknown || cut(r))
+	// One more byte in the packet of a SHUTDOWN, which starts nothing that may follow it.
+	stray := before.kind == tcpcl.Shutdown && s.whole && s.began == before.at && len(r.Header) == 1 &&
+		(m.Type == tcpcl.Unknown || cut(r) && r.Header[0] != 0x20)
 	switch {
 	case string(r.Header) == tcpcl.Magic[:2]:
 		return s.verdict("tcpcl3-parameters-fixed", "began a second contact header", "one for each connection", s.contact.frame)
@@ -69,7 +71,7 @@ func (s *side) misplacedField(r *dissect.Record) *verdict {
 		return s.verdict("tcpcl3-shutdown-fields", fmt.Sprintf("followed a SHUTDOWN that has no R flag with the reason %d", r.Header[0]), "flag 0x02 with a reason")
 	case stray && before.flags&tcpcl.HasDelay != 0 && before.size == 2+int(before.flags&tcpcl.HasReason)/2 && s.consumed+1 == s.offset:
 		s.liftBan()
-		return s.verdict("tcpcl3-shutdown-fields", "wrote the reconnection delay as two plain bytes", "an SDNV")
+		return s.verdict("tcpcl3-shutdown-fields", "wrote the reconnection delay as two plain bytes", "an SDNV").in(before.at)
 	}
 	return nil
 }
@@ -79,12 +81,8 @@ func (s *side) misplacedExtensions(r *dissect.Record) *verdict {
 	m, before := r.TCPCL, &s.previous
 	// Four zero bytes and the upper half of the length read as an empty segment, and the lower half as type 0.
 	if m.Type == tcpcl.Unknown && m.Code == 0 && before.kind == tcpcl.Segment && before.empty && before.flags&tcpcl.Start == 0 {
-		v := s.verdict("tcpcl4-extensions-only-at-start", fmt.Sprintf(
-			"put an extension length of 0 in a later segment of transfer %d, which so reads as an empty segment and a message of type 0", s.current.id), expected)
-		if v != nil {
-			v.at = before.at
-		}
-		return v
+		return s.verdict("tcpcl4-extensions-only-at-start", fmt.Sprintf(
+			"put an extension length of 0 in a later segment of transfer %d, which so reads as an empty segment and a message of type 0", s.current.id), expected).in(before.at)
 	}
 	upper := m.Length >> 32
 	if m.Type != tcpcl.Segment || upper == 0 || !cut(r) || len(m.Data) == 0 {
@@ -101,8 +99,8 @@ func (s *side) misplacedExtensions(r *dissect.Record) *verdict {
 		v = s.verdict("tcpcl4-transfer-items",
 			fmt.Sprintf("left the extension length out of the first segment of transfer %d", m.TransferID), "that field, even if it is 0")
 	}
-	if v != nil && s.whole {
-		v.at = s.began
+	if s.whole {
+		return v.in(s.began)
 	}
 	return v
 }

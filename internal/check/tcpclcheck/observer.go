@@ -84,6 +84,8 @@ func (o *Observer) Event(e *dissect.Event, c *watch.Conn) {
 	case dissect.Ended:
 		s.finish()
 		s.peer.finish()
+		s.forgetSegments()
+		s.peer.forgetSegments()
 		delete(o.sessions, c.Number)
 		o.last = nil
 	}
@@ -144,5 +146,4 @@ func (s *side) finish() {
 	s.judgeSilence()
 	s.judgeDuties()
 	s.judgeUnanswered()
-	s.forgetSegments()
 }

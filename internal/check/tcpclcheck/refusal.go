@@ -83,7 +83,7 @@ func (s *side) refuseByID(m *tcpcl.Message) {
 	case sender.refusal.serial != 0 && sender.refusal.id == id:
 		sender.refusal.repeats++
 	case !sender.ids.has(id):
-		sender.early, sender.earlyID = true, id
+		sender.early, sender.earlyID, l.exact = true, id, l.exact && sender.whole && !sender.ids.full
 	case !l.exact:
 	case len(waiting) > 0 && waiting[0].id == id:
 		s.refuseEntry(m, waiting[0])

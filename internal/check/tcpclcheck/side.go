@@ -162,6 +162,14 @@ func (s *side) verdict(rule rules.ID, seen, expected string, related ...uint64) 
 	return &verdict{s, s.now, rule, seen, expected, related}
 }
 
+// in moves a verdict to the packet that has the fault.
+func (v *verdict) in(at moment) *verdict {
+	if v != nil {
+		v.at = at
+	}
+	return v
+}
+
 func (v *verdict) give() {
 	if v != nil {
 		v.side.raiseAt(v.at, v.rule, v.seen, v.expected, v.related...)
@@ -247,7 +255,7 @@ func (s *side) loseTrack() {
 		return // a contact header may yet show that only the handshake was missed
 	}
 	s.trusted, s.whole, s.held, s.previous = false, false, nil, previous{}
-	s.current, s.announced = transfer{}, announcement{}
+	s.current, s.announced, s.goodbye.unfinished = transfer{}, announcement{}, nil
 	s.forgetSegments()
 	s.peer.ledger.exact = false
 }
