@@ -2,7 +2,6 @@ package tcpclcheck
 
 import (
 	"fmt"
-	"strings"
 	"time"
 
 	"github.com/dtnscope/dtnscope/dissect"
@@ -55,7 +54,7 @@ func (s *side) whose(x *side) string {
 func (s *side) contactHeader(r *dissect.Record) {
 	m := r.TCPCL
 	s.trusted, s.contact = true, s.now
-	if magic := r.Header[:min(len(r.Header), len(tcpcl.Magic))]; !strings.HasPrefix(tcpcl.Magic, string(magic)) {
+	if magic := r.Header[:min(len(r.Header), len(tcpcl.Magic))]; string(magic) != tcpcl.Magic[:len(magic)] {
 		s.wrongMagic(magic)
 		return
 	}
