@@ -45,6 +45,7 @@ func run(ctx context.Context, args []string, c *console.Console) int {
 		checkCommand(c),
 		rulesCommand(c),
 		sessionsCommand(c),
+		reportCommand(c),
 		bundlesCommand(c),
 		extractCommand(c),
 		decodeCommand(c),

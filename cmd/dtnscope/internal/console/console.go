@@ -26,6 +26,8 @@ type Console struct {
 
 	// Buffer holds results that are not written yet. Append to it, then call Appended.
 	Buffer []byte
+	// Said, unless nil, also gets each line that goes to standard error.
+	Said func(string)
 
 	err      error
 	progress *progress
@@ -66,7 +68,9 @@ func (c *Console) Say(message string) {
 	if c.Flush(); IsClosedPipe(c.err) {
 		return
 	}
-	c.progress.hide()
+	if c.progress.hide(); c.Said != nil {
+		c.Said(escape.Message(message))
+	}
 	_, _ = fmt.Fprintf(c.Stderr, "dtnscope: %s\n", escape.Message(message)) // there is nowhere left to complain
 }
 

@@ -22,17 +22,24 @@ var roles = [...]string{dissect.Client: "client", dissect.Server: "server"}
 func Append(dst []byte, sessions []*session.Session) []byte {
 	var rows, peers [][]string
 	for _, s := range sessions {
-		number := strconv.FormatUint(s.Number, 10)
-		rows = append(rows, []string{
-			number, Protocol(s), s.Peers[0].Addr.String(), s.Peers[1].Addr.String(), s.Began.UTC().Format("15:04:05.000"),
-			Duration(s.Ended.Sub(s.Began)), Terms(s), Ending(s),
-		})
+		rows = append(rows, Row(s))
 		for side := range s.Peers {
-			peers = append(peers, append([]string{number}, PeerRow(s, dissect.Side(side))...))
+			peers = append(peers, append([]string{strconv.FormatUint(s.Number, 10)}, PeerRow(s, dissect.Side(side))...))
 		}
 	}
-	dst = table.Append(dst, []string{"SESSION", "PROTOCOL", "CLIENT", "SERVER", "START", "DURATION", "NEGOTIATED", "END"}, rows)
+	dst = table.Append(dst, Header, rows)
 	return table.Append(append(dst, '\n'), append([]string{"SESSION"}, PeerHeader...), peers)
+}
+
+// Header names the columns of Row.
+var Header = []string{"SESSION", "PROTOCOL", "CLIENT", "SERVER", "START", "DURATION", "NEGOTIATED", "END"}
+
+// Row sums up a session.
+func Row(s *session.Session) []string {
+	return []string{
+		strconv.FormatUint(s.Number, 10), Protocol(s), s.Peers[0].Addr.String(), s.Peers[1].Addr.String(),
+		s.Began.UTC().Format("15:04:05.000"), Duration(s.Ended.Sub(s.Began)), negotiated(s), ending(s),
+	}
 }
 
 // PeerHeader names the columns of PeerRow.
@@ -74,8 +81,7 @@ func Protocol(s *session.Session) string {
 	return s.Proto.String() + strconv.Itoa(int(s.Version))
 }
 
-// Terms describes what was negotiated.
-func Terms(s *session.Session) string {
+func negotiated(s *session.Session) string {
 	t := s.Terms()
 	if t == nil {
 		return unknown
@@ -99,8 +105,8 @@ func Terms(s *session.Session) string {
 	return orElse(terms, unknown)
 }
 
-// Ending describes how a session ended, and what the capture lacks of it.
-func Ending(s *session.Session) string {
+// ending describes how a session ended, and what the capture lacks of it.
+func ending(s *session.Session) string {
 	var parts []string
 	if d := s.Shutdown; d != nil {
 		text := "shut down by " + roles[d.By]

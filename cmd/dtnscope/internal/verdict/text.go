@@ -2,6 +2,7 @@ package verdict
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -37,19 +38,22 @@ func Place(f *rules.Finding) string {
 // Explain returns the message of a finding with the other frames that bear on it, escaped.
 func Explain(f *rules.Finding) string {
 	text := escape.String(f.Message())
-	var frames []string
-	for _, frame := range f.Related {
-		if frame != 0 && frame != f.Frame {
-			frames = append(frames, strconv.FormatUint(frame, 10))
-		}
+	if others := slices.DeleteFunc(slices.Clone(f.Related), func(frame uint64) bool { return frame == 0 || frame == f.Frame }); len(others) > 0 {
+		text += " (see " + Frames(others) + ")"
 	}
-	switch len(frames) {
-	case 0:
-		return text
-	case 1:
-		return text + " (see frame " + frames[0] + ")"
+	return text
+}
+
+// Frames returns "frame 4" or "frames 4, 7".
+func Frames(frames []uint64) string {
+	numbers := make([]string, len(frames))
+	for i, frame := range frames {
+		numbers[i] = strconv.FormatUint(frame, 10)
 	}
-	return text + " (see frames " + strings.Join(frames, ", ") + ")"
+	if len(frames) == 1 {
+		return "frame " + numbers[0]
+	}
+	return "frames " + strings.Join(numbers, ", ")
 }
 
 // AppendText appends a finding as two lines.
