@@ -16,7 +16,7 @@ import (
 
 const (
 	mustRule   = "tcpcl3-refusal-needs-acks"
-	shouldRule = "SHOULDRULE"
+	shouldRule = "tbrpf-all-routers-group"
 	hostileEID = "dtn://a\x1b[2J<script>alert(1)</script>\"'&\u202e\xff"
 )
 
@@ -30,6 +30,13 @@ func faultyGreetings(n int, eid func(i int) string) []byte {
 			synth.Greeting(3)[synth.Server],
 		})
 	}
+	return synth.File(c.Packets)
+}
+
+// shouldCapture breaks shouldRule, and no other.
+func shouldCapture() []byte {
+	var c synth.Capture
+	c.UDP("10.0.0.1:712", "224.0.0.9:712", []byte{0x40, 0, 1, 0, 0x02, 1, 0x70, 0})
 	return synth.File(c.Packets)
 }
 
@@ -96,7 +103,7 @@ func TestExitCodeAndJUnitAgree(t *testing.T) {
 			if c.Failure != nil {
 				failed++
 			}
-			if c.Class != "tcpcl3" {
+			if c.Class != report.Cases[0].Class {
 				t.Errorf("%s passes, though the capture has no traffic for it", c.Name)
 			}
 		}

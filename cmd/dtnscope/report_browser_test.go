@@ -53,8 +53,8 @@ type rendering struct {
 	Arrows, Lines, Routers               int
 }
 
-// render shows pages to Chromium, each at a wide and at a narrow size.
-func render(t *testing.T, pages map[string]string) (seen map[string]rendering) {
+// browse shows pages to Chromium, each at a wide and at a narrow size.
+func browse(t *testing.T, pages map[string]string) (seen map[string]rendering) {
 	t.Helper()
 	browser := testenv.Program(t, "chromium")
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -114,7 +114,7 @@ func hostileCapture() []byte {
 }
 
 func TestReportInABrowser(t *testing.T) {
-	seen := render(t, map[string]string{
+	seen := browse(t, map[string]string{
 		"relay":   succeed(t, "report", "-o", "-", sample("ion-tcpcl3-bpv7-relay.pcap")),
 		"prophet": succeed(t, "report", "-o", "-", sample("made-prophet-villages.pcapng")),
 		"tbrpf":   succeed(t, "report", "-o", "-", sample("made-tbrpf-ring.pcapng")),

@@ -4,6 +4,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/dtnscope/dtnscope/internal/testenv"
@@ -13,10 +14,13 @@ import (
 // apart from it, through the tool that comes with them.
 func TestSharedCaptures(t *testing.T) {
 	self := command(t).Path
-	for _, folder := range []string{"spec", "forms", "recorded"} {
-		t.Run(folder, func(t *testing.T) {
+	for _, job := range []string{
+		"read/spec", "read/forms", "read/recorded", "check/violations", "check/forms", "check/recorded", "extract/recorded",
+	} {
+		name, folder, _ := strings.Cut(job, "/")
+		t.Run(job, func(t *testing.T) {
 			dir := filepath.Dir(testenv.Shared(t, folder)[0])
-			compare := exec.Command(testenv.Program(t, "python3"), filepath.Join(dir, "..", "..", "tools", "compare"), self, "read", dir)
+			compare := exec.Command(testenv.Program(t, "python3"), filepath.Join(dir, "..", "..", "tools", "compare"), self, name, dir)
 			// The race detector would otherwise linger for a second after each capture.
 			compare.Env = append(os.Environ(), asCommand+"=1", "GORACE=atexit_sleep_ms=0")
 			if output, err := compare.CombinedOutput(); err != nil {

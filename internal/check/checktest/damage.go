@@ -3,6 +3,7 @@ package checktest
 import (
 	"iter"
 	"maps"
+	"math/rand/v2"
 	"net"
 	"slices"
 	"strconv"
@@ -17,6 +18,8 @@ import (
 
 // maxPlaces bounds the packets at which a long capture is damaged.
 const maxPlaces = 64
+
+const randomLosses = 24
 
 // Damaged yields a capture whole, and then as poor captures of the same traffic would have it.
 func Damaged(packets []capture.Packet) iter.Seq2[string, []capture.Packet] {
@@ -37,6 +40,9 @@ func Damaged(packets []capture.Packet) iter.Seq2[string, []capture.Packet] {
 				give("with frame # after the next", i+1, before, after[:1], packets[i:i+1], after[1:])
 			}
 		}
+		for seed := range uint64(randomLosses) {
+			give("with the random losses of seed #", int(seed), Lossy(packets, seed))
+		}
 		for _, length := range []int{48, 68, 96, 128} {
 			give("with a snap length of #", length, snapped(packets, length))
 		}
@@ -52,6 +58,20 @@ func Damaged(packets []capture.Packet) iter.Seq2[string, []capture.Packet] {
 			give("without what came from "+from, 0, slices.DeleteFunc(slices.Clone(packets), func(p capture.Packet) bool { return sender(p) == from }))
 		}
 	}
+}
+
+// Lossy returns a capture without some of its packets, singly or in bursts, as a seed decides.
+func Lossy(packets []capture.Packet, seed uint64) (kept []capture.Packet) {
+	random := rand.New(rand.NewPCG(seed, uint64(len(packets))))
+	rate, burst := [...]float64{0.03, 0.1, 0.25}[seed%3], [...]int{1, 2, 6, 16}[seed%4]
+	for i := 0; i < len(packets); i++ {
+		if random.Float64() < rate {
+			i += random.IntN(burst)
+		} else {
+			kept = append(kept, packets[i])
+		}
+	}
+	return kept
 }
 
 func snapped(packets []capture.Packet, length int) []capture.Packet {
