@@ -37,7 +37,7 @@ func TestSectionsSortByNumber(t *testing.T) {
 var (
 	heading    = regexp.MustCompile(`^(?:Appendix )?((?:[0-9]+|[A-Z])(?:\.[0-9]+)*)\.? +[A-Z"(]`)
 	word       = regexp.MustCompile(`[a-z0-9]+`)
-	keywords   = regexp.MustCompile(`[^"]\b(MUST|SHALL|REQUIRED|SHOULD|RECOMMENDED)\b`)
+	keywords   = regexp.MustCompile(`[^"]\b(MUST|SHALL|REQUIRED|SHOULD|RECOMMENDED)\b[^"]`)
 	lowerWords = regexp.MustCompile(`[^"]\b(must|shall|should|MUST|SHALL|SHOULD)\b`)
 )
 
@@ -49,8 +49,11 @@ func sectionsOf(t *testing.T, spec string) map[string]string {
 	if err != nil {
 		testenv.Skip(t, "../shared/specs/"+name+" is not there")
 	}
+	// Our copy of the version 4 draft has lost the numbers of three headings.
+	numbered := strings.NewReplacer("\n    Bundle Fragmentation\n", "\n4.8 Bundle Fragmentation\n",
+		"\n       Custody acceptance\n", "\n4.10.1 Custody acceptance\n", "\n       Custody release\n", "\n4.10.2 Custody release\n").Replace(string(text))
 	sections, current := map[string]string{}, ""
-	for line := range strings.Lines(string(text)) {
+	for line := range strings.Lines(numbered) {
 		if m := heading.FindStringSubmatch(line); m != nil && !strings.Contains(line, "[Page") && !strings.Contains(line, "....") {
 			current = m[1]
 		} else if strings.HasPrefix(line, "Author") || strings.HasPrefix(line, "Full Copyright") {

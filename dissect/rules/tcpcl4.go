@@ -2,7 +2,7 @@ package rules
 
 // tcpcl4 is how a session of RFC 9174 begins, apart from TLS.
 var tcpcl4 = []entry{
-	{"tcpcl4-byte-order", "2.1 2", Must, live,
+	{"tcpcl4-byte-order", "2.1", Must, live,
 		"Integers are sent with their most significant byte first.",
 		"A tester knows which values to expect. In a capture a reversed one is another number, which breaks other rules."},
 	{"tcpcl4-session-first", "4 4.6", Must, visible | live,

@@ -8,6 +8,7 @@ import (
 
 	"github.com/dtnscope/dtnscope/dissect"
 	"github.com/dtnscope/dtnscope/dissect/capture"
+	"github.com/dtnscope/dtnscope/dissect/prophet"
 	"github.com/dtnscope/dtnscope/dissect/tcpcl"
 )
 
@@ -84,7 +85,7 @@ func announced(r *dissect.Record) []byte {
 	switch {
 	case r.TCPCL != nil && (r.TCPCL.Type == tcpcl.Contact || r.TCPCL.Type == tcpcl.SessionInit):
 		return r.TCPCL.EID
-	case r.PRoPHET != nil && r.PRoPHET.Version == 2 && r.PRoPHET.TLV != nil:
+	case r.PRoPHET != nil && r.PRoPHET.Version == 2 && r.PRoPHET.TLV != nil && r.PRoPHET.TLV.Type == prophet.Hello:
 		return r.PRoPHET.TLV.EID
 	}
 	return nil

@@ -1,6 +1,7 @@
 package checktest
 
 import (
+	"encoding/binary"
 	"iter"
 	"maps"
 	"math/rand/v2"
@@ -89,8 +90,9 @@ func sender(p capture.Packet) string {
 		first = layers.LinkTypeEthernet
 	}
 	frame := gopacket.NewPacket(p.Data, first, gopacket.DecodeOptions{Lazy: true, NoCopy: true})
-	if frame.NetworkLayer() == nil || frame.TransportLayer() == nil {
+	if frame.NetworkLayer() == nil || len(frame.NetworkLayer().LayerPayload()) < 2 {
 		return "elsewhere"
 	}
-	return net.JoinHostPort(frame.NetworkLayer().NetworkFlow().Src().String(), frame.TransportLayer().TransportFlow().Src().String())
+	ip := frame.NetworkLayer() // TCP and UDP both begin with the source port
+	return net.JoinHostPort(ip.NetworkFlow().Src().String(), strconv.Itoa(int(binary.BigEndian.Uint16(ip.LayerPayload()))))
 }
