@@ -17,6 +17,7 @@ import (
 	"github.com/dtnscope/dtnscope/dissect/bundle"
 	"github.com/dtnscope/dtnscope/dissect/capture"
 	"github.com/dtnscope/dtnscope/dissect/rules"
+	"github.com/dtnscope/dtnscope/internal/craft"
 )
 
 // maxDecodeInput bounds what decode holds in memory.
@@ -50,6 +51,7 @@ do not change it.`,
 			if !cmd.Flags().Changed("tree") {
 				out.Tree = out.Format == "text" && len(out.Fields) == 0
 			}
+			out.Payloads = true
 			renderer, err := out.renderer(c)
 			if err != nil {
 				return err
@@ -80,12 +82,13 @@ do not change it.`,
 				verdict = errFault
 			}}
 			c.Buffer = renderer.Begin(c.Buffer)
+			printer := out.printer(c, renderer, craft.Sealer{Input: data, Format: format})
 			err = dissect.Decode(data, format, options, func(r *dissect.Record) {
-				c.Buffer = renderer.Append(c.Buffer, r, notes.findings(r))
-				if c.Appended(); isFaulty(r) {
+				if printer.print(r, notes.findings(r), true); isFaulty(r) {
 					verdict = errFault
 				}
 			})
+			printer.end()
 			return errors.Join(err, verdict)
 		},
 	}

@@ -50,6 +50,7 @@ func run(ctx context.Context, args []string, c *console.Console) int {
 		extractCommand(c),
 		decodeCommand(c),
 		routesCommand(c),
+		craftCommand(c),
 		fieldsCommand(c),
 	)
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {

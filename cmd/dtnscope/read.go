@@ -16,6 +16,7 @@ import (
 	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/suggest"
 	"github.com/dtnscope/dtnscope/dissect"
 	"github.com/dtnscope/dtnscope/dissect/rules"
+	"github.com/dtnscope/dtnscope/internal/craft"
 )
 
 func readCommand(c *console.Console) *cobra.Command {
@@ -56,16 +57,15 @@ findings, as check has them. The exit code is still 0.`,
 			}
 			ctx, stop := interruptible(cmd.Context())
 			defer stop()
+			printer := out.printer(c, renderer, craft.Sealer{})
+			defer printer.end()
 			return in.Run(ctx, c, paths, input.Handler{
 				Begin: func() { c.Buffer = renderer.Begin(c.Buffer) },
 				Event: notes.events(),
 				Record: func(r *dissect.Record) error {
 					findings := notes.findings(r)
 					wanted, err := choice.includes(r, findings)
-					if wanted {
-						c.Buffer = renderer.Append(c.Buffer, r, findings)
-						c.Appended()
-					}
+					printer.print(r, findings, wanted)
 					return err
 				},
 			})
@@ -73,6 +73,7 @@ findings, as check has them. The exit code is still 0.`,
 	}
 	choice.register(cmd)
 	cmd.Flags().BoolVarP(&out.Tree, "tree", "V", false, "add the field tree of each message")
+	cmd.Flags().BoolVar(&out.Payloads, "payloads", false, "add payloads to JSON, with all else that craft needs to build the messages again")
 	out.register(cmd)
 	notes.register(cmd)
 	in.Register(cmd.Flags())

@@ -89,6 +89,9 @@ func (c *Console) InIsTerminal() bool {
 	return ok && isTerminal(f)
 }
 
+// OutIsTerminal reports whether standard output is a terminal.
+func (c *Console) OutIsTerminal() bool { return isTerminal(c.Stdout) }
+
 // ColorSettings are the values of the flag --color.
 var ColorSettings = []string{"auto", "always", "never"}
 

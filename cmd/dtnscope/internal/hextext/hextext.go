@@ -17,19 +17,38 @@ import (
 // AsText returns the text in a file, whichever Unicode encoding it was saved in.
 // It fails for binary data.
 func AsText(data []byte) (text string, ok bool) {
-	if order, isUTF16 := utf16Order(data); isUTF16 {
-		// Bytes that are not UTF-16 become U+FFFD, which is refused below.
-		data, _ = xunicode.UTF16(order, xunicode.UseBOM).NewDecoder().Bytes(data)
-	}
-	// DOS ends a file with Ctrl-Z, and files that were joined have a mark each.
-	data = bytes.ReplaceAll(bytes.TrimSuffix(data, []byte{0x1a}), []byte("\ufeff"), nil)
+	data = toUTF8(data)
 	binary := func(r rune) bool { return r == utf8.RuneError || unicode.IsControl(r) && !unicode.IsSpace(r) }
 	return string(data), !bytes.ContainsFunc(data, binary)
 }
 
-// utf16Order recognises UTF-16 by its mark, or as hex digits with a zero byte each.
+// Unicode is AsText for text that may have any character. Its error names the line.
+func Unicode(data []byte) ([]byte, error) {
+	data = toUTF8(data)
+	number := 0
+	for line := range bytes.Lines(data) {
+		switch number++; {
+		case bytes.IndexByte(line, 0) >= 0 || number == 1 && len(line) > 0 && (line[0] >= 0x80 && !utf8.Valid(line) || line[0] < '\t'):
+			return nil, errors.New("it is not text")
+		case !utf8.Valid(line):
+			return nil, fmt.Errorf("line %d is neither UTF-8 nor UTF-16, so save the file as one of them", number)
+		}
+	}
+	return data, nil
+}
+
+func toUTF8(data []byte) []byte {
+	if order, isUTF16 := utf16Order(data); isUTF16 {
+		// Bytes that are not UTF-16 become U+FFFD.
+		data, _ = xunicode.UTF16(order, xunicode.UseBOM).NewDecoder().Bytes(data)
+	}
+	// DOS ends a file with Ctrl-Z, and files that were joined have a mark each.
+	return bytes.ReplaceAll(bytes.TrimSuffix(data, []byte{0x1a}), []byte("\ufeff"), nil)
+}
+
+// utf16Order recognises UTF-16 by its mark, or as the start of hex or JSON with a zero byte to each character.
 func utf16Order(data []byte) (order xunicode.Endianness, ok bool) {
-	digit := func(b byte) bool { return isDigit(rune(b)) || unicode.IsSpace(rune(b)) }
+	digit := func(b byte) bool { return isDigit(rune(b)) || unicode.IsSpace(rune(b)) || b == '{' || b == '[' }
 	switch {
 	case len(data) < 4 || len(data)%2 != 0:
 		return order, false

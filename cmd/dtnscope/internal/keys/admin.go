@@ -7,8 +7,12 @@ func adminKeys() *Key {
 	known := func(r *Reader) bool { return admin(r).Known(r.Bundle.Version) }
 	signal := func(r *Reader) bool { return known(r) && admin(r).Type == bundle.CustodySignal }
 	fragment := func(r *Reader) bool { return known(r) && admin(r).ForFragment() }
-	moment := func(name, doc string, get func(*Reader) *bundle.Time) *Key {
-		return number(name, doc, func(r *Reader) uint64 { return get(r).Value }).when(func(r *Reader) bool { return get(r).Known })
+	moment := func(name, doc string, get func(*Reader) *bundle.Time) []*Key {
+		return []*Key{
+			number(name+"_time", doc, func(r *Reader) uint64 { return get(r).Value }).when(func(r *Reader) bool { return get(r).Known }),
+			number(name+"_nanoseconds", "What versions 4 and 6 add to that, unless it is 0", func(r *Reader) uint64 { return get(r).Nanoseconds }).
+				when(func(r *Reader) bool { return get(r).Nanoseconds != 0 }),
+		}
 	}
 
 	children := []*Key{
@@ -24,16 +28,17 @@ func adminKeys() *Key {
 		number("sequence", "That bundle's sequence number", func(r *Reader) uint64 { return admin(r).Created.Sequence }).when(known),
 		number("fragment_offset", "That bundle's offset, if it is a fragment", func(r *Reader) uint64 { return admin(r).FragmentOffset }).when(fragment),
 		number("fragment_length", "That fragment's payload length", func(r *Reader) uint64 { return admin(r).FragmentLength }).when(fragment),
-		moment("signal_time", "When a custody signal was made, like a creation time", func(r *Reader) *bundle.Time { return &admin(r).SignalTime }),
 	}
+	children = append(children, moment("signal", "When a custody signal was made, like a creation time", func(r *Reader) *bundle.Time {
+		return &admin(r).SignalTime
+	})...)
 	for e := bundle.Received; e <= bundle.Acknowledged; e++ {
-		children = append(children, moment(e.String()+"_time", "When a status report says that it happened", func(r *Reader) *bundle.Time {
+		children = append(children, moment(e.String(), "When a status report says that it happened", func(r *Reader) *bundle.Time {
 			return &admin(r).Times[e]
-		}))
+		})...)
 	}
-	children = append(children, text("data", "Up to 1,024 bytes of a record of unknown type, in hexadecimal", func(r *Reader) {
-		r.addRaw(admin(r).Raw)
-	}).when(func(r *Reader) bool { return !known(r) }))
+	children = append(children, undecoded("of a record of unknown type",
+		func(r *Reader) bool { return !known(r) }, func(r *Reader) []byte { return admin(r).Raw })...)
 
 	return object("admin", "The administrative record in the payload", children...).when(func(r *Reader) bool { return r.Bundle.HasAdmin })
 }

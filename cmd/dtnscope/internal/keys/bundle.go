@@ -45,6 +45,7 @@ func bundleKeys() *Key {
 			return uint64(r.Bundle.CRC.Type)
 		}).when(v7).when(primary("crc_type")),
 		crcStatus(func(r *Reader) *bundle.CRC { return &r.Bundle.CRC }),
+		badCRC(func(r *Reader) *bundle.CRC { return &r.Bundle.CRC }),
 		number("fragment_offset", "Where a fragment's payload lies in the whole", func(r *Reader) uint64 { return r.Bundle.FragmentOffset }).
 			when(fragment).when(primary("fragment_offset")),
 		number("total_length", "The length of that whole", func(r *Reader) uint64 { return r.Bundle.TotalLength }).
@@ -54,6 +55,11 @@ func bundleKeys() *Key {
 		number("length", "The bytes of the bundle on the wire, as far as it went", func(r *Reader) uint64 { return uint64(r.Body.Len()) }),
 		blockKeys(),
 		adminKeys(),
+		bulk("payload_hex", "The payload, if it is whole and no administrative record", func(r *Reader) []byte { return r.Bundle.Payload().Data }).
+			when(func(r *Reader) bool {
+				payload := r.Bundle.Payload()
+				return payload != nil && uint64(len(payload.Data)) == payload.Length && !r.Bundle.HasAdmin
+			}),
 	)
 }
 
@@ -74,13 +80,24 @@ func crcStatus(get func(*Reader) *bundle.CRC) *Key {
 	return k.when(func(r *Reader) bool { return get(r).Type != bundle.NoCRC })
 }
 
+func badCRC(get func(*Reader) *bundle.CRC) *Key {
+	return number("crc", "The value of a bad CRC", func(r *Reader) uint64 { return uint64(get(r).Value) }).
+		when(func(r *Reader) bool { return get(r).Status == bundle.CRCBad })
+}
+
 func blockKeys() *Key {
 	block := func(r *Reader) *bundle.Block { return &r.Bundle.Blocks[r.item] }
 	v7 := func(r *Reader) bool { return r.Bundle.Version == 7 }
 	holds := func(kind bundle.ContentKind) func(*Reader) bool {
 		return func(r *Reader) bool { return block(r).Content.Kind == kind }
 	}
-	return objects("blocks", "The blocks after the primary block", func(r *Reader) int { return len(r.Bundle.Blocks) },
+	raw := func(r *Reader) bool {
+		if block(r).Type == bundle.PayloadBlock {
+			return r.Whole && block(r) != r.Bundle.Payload()
+		}
+		return block(r).Content.Kind == bundle.Raw || block(r).Content.Metadata != nil
+	}
+	members := []*Key{
 		number("type", "The block's type code", func(r *Reader) uint64 { return uint64(block(r).Type) }),
 		label("name", "What the type is, or private or unknown", func(r *Reader) string { return block(r).Type.Name(r.Bundle.Version) }),
 		number("number", "The block number, in version 7", func(r *Reader) uint64 { return block(r).Number }).when(v7),
@@ -89,6 +106,7 @@ func blockKeys() *Key {
 		number("length", "The length that the block declares for its data", func(r *Reader) uint64 { return block(r).Length }),
 		number("crc_type", "As for the primary block", func(r *Reader) uint64 { return uint64(block(r).CRC.Type) }).when(v7),
 		crcStatus(func(r *Reader) *bundle.CRC { return &block(r).CRC }),
+		badCRC(func(r *Reader) *bundle.CRC { return &block(r).CRC }),
 		list("references", "The block's EID references, in version 6", Text, func(r *Reader) {
 			for i := range block(r).References {
 				r.addEID(&block(r).References[i])
@@ -108,10 +126,8 @@ func blockKeys() *Key {
 				r.addBytes(uri)
 			}
 		}).when(func(r *Reader) bool { return len(block(r).Content.URIs) > 0 }),
-		text("data", "Up to 1,024 bytes of an extension block that is not decoded, in hexadecimal", func(r *Reader) {
-			r.addRaw(block(r).Data)
-		}).when(func(r *Reader) bool {
-			return block(r).Type != bundle.PayloadBlock && (block(r).Content.Kind == bundle.Raw || block(r).Content.Metadata != nil)
-		}),
-	).when(func(r *Reader) bool { return r.Bundle.Extent >= bundle.PrimaryRead })
+	}
+	members = append(members, undecoded("of an extension block that is not decoded", raw, func(r *Reader) []byte { return block(r).Data })...)
+	return objects("blocks", "The blocks after the primary block", func(r *Reader) int { return len(r.Bundle.Blocks) }, members...).
+		when(func(r *Reader) bool { return r.Bundle.Extent >= bundle.PrimaryRead })
 }

@@ -74,7 +74,6 @@ func endpoint(name, doc string, get func(*Reader) netip.AddrPort) *Key {
 }
 
 func protocol(p dissect.Proto, doc string, children ...*Key) *Key {
-	incomplete := boolean("incomplete", "Only a part was captured or sent", func(r *Reader) bool { return r.Incomplete })
-	incomplete.Sparse = true
+	incomplete := sparse("incomplete", "Only a part was captured or sent", func(r *Reader) bool { return r.Incomplete })
 	return object(p.String(), doc, append(children, incomplete)...).when(func(r *Reader) bool { return r.Proto == p })
 }

@@ -32,6 +32,7 @@ type Key struct {
 	List     bool
 	Sparse   bool // JSON has it only when it is true
 	Optional bool // JSON has it only when it is asked for
+	Bulky    bool // it holds a payload, and is written only if it or all payloads are asked for
 	// Check, unless nil, refuses text that the key can never equal.
 	Check    func(string) error
 	Parent   *Key
@@ -162,6 +163,32 @@ func object(name, doc string, children ...*Key) *Key {
 
 func objects(name, doc string, count func(*Reader) int, children ...*Key) *Key {
 	return &Key{Name: name, Doc: doc, Kind: Object, List: true, count: count, Children: children}
+}
+
+// sparse is a boolean that JSON has only when it is true.
+func sparse(name, doc string, get func(*Reader) bool) *Key {
+	k := boolean(name, doc, get)
+	k.Sparse = true
+	return k
+}
+
+// bulk is any number of bytes, in hexadecimal.
+func bulk(name, doc string, get func(*Reader) []byte) *Key {
+	k := text(name, doc+", in hexadecimal; from `decode` and `read --payloads`", func(r *Reader) { r.addHex(get(r)) })
+	k.Bulky = true
+	return k
+}
+
+// undecoded returns the keys of data that is not decoded: its start, and the rest or its length.
+func undecoded(doc string, has func(*Reader) bool, get func(*Reader) []byte) []*Key {
+	const maxRaw = 1024
+	long := func(r *Reader) bool { return has(r) && len(get(r)) > maxRaw }
+	return []*Key{
+		text("data", "Up to 1,024 bytes "+doc+", in hexadecimal", func(r *Reader) { r.addHex(get(r)[:min(len(get(r)), maxRaw)]) }).when(has),
+		bulk("data_rest", "The bytes after those", func(r *Reader) []byte { return get(r)[maxRaw:] }).when(long),
+		number("data_omitted", "How many bytes follow those, where they are left out", func(r *Reader) uint64 { return uint64(len(get(r)) - maxRaw) }).
+			when(long).when(func(r *Reader) bool { return !r.Whole }),
+	}
 }
 
 // oneOf gives a key its only values.

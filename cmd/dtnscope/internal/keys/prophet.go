@@ -6,6 +6,7 @@ import (
 
 	"github.com/dtnscope/dtnscope/dissect"
 	"github.com/dtnscope/dtnscope/dissect/prophet"
+	"github.com/dtnscope/dtnscope/internal/craft"
 )
 
 func tlv(r *Reader) *prophet.TLV { return r.PRoPHET.TLV }
@@ -26,7 +27,7 @@ func prophetKeys() *Key {
 	}
 	hello, failure := isTLV(prophet.Hello), isTLV(prophet.Error)
 
-	return protocol(dissect.PRoPHET, "A PRoPHET TLV, with the header of its message",
+	members := []*Key{
 		header("version", "2 over TCP, or 1 in a bundle", func(h *prophet.Header) uint64 { return uint64(h.Version) }),
 		header("result", "The header's result field", func(h *prophet.Header) uint64 { return uint64(h.Result) }),
 		label("result_name", "What the result means", func(r *Reader) string { return r.PRoPHET.Header.Result.String() }).from("result"),
@@ -36,6 +37,9 @@ func prophetKeys() *Key {
 		header("transaction", "The transaction identifier", func(h *prophet.Header) uint64 { return uint64(h.Transaction) }),
 		number("submessages", "How many submessages the message came in", func(r *Reader) uint64 { return uint64(r.PRoPHET.Header.Submessage) }).
 			when(func(r *Reader) bool { return r.PRoPHET.Header.First }),
+		number("submessage_length", "The bytes after the header in the first of several", func(r *Reader) uint64 { return r.PRoPHET.Header.BodyLength }).
+			when(prophetV2).when(func(r *Reader) bool { return r.PRoPHET.Header.First && r.PRoPHET.Header.Split() }),
+		sparse("continues", "The TLV is in the same message as the record before", func(r *Reader) bool { return craft.Continues(r.Record) }),
 		number("tlv_type", "The type code of an UNKNOWN TLV", func(r *Reader) uint64 { return uint64(tlv(r).Code) }).when(isTLV(prophet.Unknown)),
 		number("flags", "The TLV's flag bits", func(r *Reader) uint64 { return uint64(tlv(r).Flags) }).when(flagged),
 		label("function", "SYN, SYNACK, ACK or RSTACK", func(r *Reader) string { return tlv(r).Function(r.PRoPHET.Version).String() }).
@@ -52,10 +56,10 @@ func prophetKeys() *Key {
 		flag("sent_by_listener", "A dictionary comes from the listener role", prophet.SentByListener, prophet.RIBDictionary),
 		flag("more", "Another TLV continues the list", prophet.More, prophet.RIB, prophet.BundleOffer, prophet.BundleResponse),
 		entryKeys(),
-		text("data", "Up to 1,024 bytes of a TLV that is not decoded, in hexadecimal", func(r *Reader) {
-			r.addRaw(tlv(r).Raw)
-		}).when(func(r *Reader) bool { return tlv(r) != nil && tlv(r).Raw != nil }),
-	)
+	}
+	members = append(members, undecoded("of a TLV that is not decoded",
+		func(r *Reader) bool { return tlv(r) != nil && tlv(r).Raw != nil }, func(r *Reader) []byte { return tlv(r).Raw })...)
+	return protocol(dissect.PRoPHET, "A PRoPHET TLV, with the header of its message", members...)
 }
 
 func entryKeys() *Key {

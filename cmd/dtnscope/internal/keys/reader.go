@@ -36,6 +36,7 @@ func (v *Value) AppendPlain(dst []byte, kind Kind) []byte {
 type Reader struct {
 	*dissect.Record
 	Findings []*rules.Finding
+	Whole    bool // the bulky keys are written too
 
 	item   int // of the list of objects being read
 	values []Value
@@ -116,12 +117,6 @@ func (r *Reader) addString(s string)      { r.addAppended(append(r.texts, s...))
 func (r *Reader) addHex(b []byte)         { r.addAppended(hex.AppendEncode(r.texts, b)) }
 func (r *Reader) addEID(e *bundle.EID)    { r.addAppended(e.AppendURI(r.texts)) }
 func (r *Reader) addAddr(addr netip.Addr) { r.addAppended(addr.AppendTo(r.texts)) }
-
-// addRaw adds the start of data that is not decoded.
-func (r *Reader) addRaw(b []byte) {
-	const maxRaw = 1024
-	r.addHex(b[:min(len(b), maxRaw)])
-}
 
 func (r *Reader) addTime(t time.Time) {
 	r.addAppended(t.UTC().AppendFormat(r.texts, time.RFC3339Nano))

@@ -24,10 +24,13 @@ func tbrpfKeys() *Key {
 		return boolean(name, doc, func(r *Reader) bool { return m(r).Options&bit != 0 }).when(topology)
 	}
 
-	return protocol(dissect.TBRPF, "A TBRPF message, with the header of its packet",
+	members := []*Key{
 		number("version", "The protocol version", func(r *Reader) uint64 { return uint64(r.TBRPF.Header.Version) }).from("version"),
 		text("router_id", "The sender: from the header, or else its IPv4 address", func(r *Reader) { r.addAddr(r.TBRPF.RouterID) }).
 			when(func(r *Reader) bool { return r.TBRPF.RouterID.IsValid() }),
+		sparse("router_id_sent", "The header has it", func(r *Reader) bool { return r.TBRPF.Header.Flags&tbrpf.HasRouterID != 0 }),
+		sparse("ipv6", "Interface addresses have 128 bits", func(r *Reader) bool { return r.TBRPF.Datagram.Family == tbrpf.IPv6 }),
+		sparse("continues", "The message is in the same packet as the record before", func(r *Reader) bool { return !r.TBRPF.First }),
 		number("packet_length", "The length in the header, if it has one", func(r *Reader) uint64 { return uint64(r.TBRPF.Header.Length) }).
 			when(func(r *Reader) bool { return r.TBRPF.Header.Flags&tbrpf.HasLength != 0 }).from("length"),
 		number("code", "The type code of an UNKNOWN message", func(r *Reader) uint64 { return uint64(m(r).Type) }).when(unknown),
@@ -55,8 +58,7 @@ func tbrpfKeys() *Key {
 				r.addAppended(prefix.AppendTo(r.texts))
 			}
 		}).when(prefixes),
-		text("data", "Up to 1,024 bytes that follow an unknown type, in hexadecimal", func(r *Reader) {
-			r.addRaw(m(r).Raw)
-		}).when(unknown),
-	)
+	}
+	members = append(members, undecoded("that follow an unknown type", unknown, func(r *Reader) []byte { return m(r).Raw })...)
+	return protocol(dissect.TBRPF, "A TBRPF message, with the header of its packet", members...)
 }

@@ -62,5 +62,7 @@ func tcpclKeys() *Key {
 			when(is(tcpcl.Shutdown)).when(func(r *Reader) bool { return !v4(r) && r.TCPCL.Has(tcpcl.HasDelay) }).from("reconnect_delay"),
 		number("rejected_header", "The first byte of the message that MSG_REJECT is about", func(r *Reader) uint64 { return uint64(r.TCPCL.Rejected) }).
 			when(is(tcpcl.Reject)).from("rejected_header"),
+		bulk("data", "A segment's data, if it is whole", func(r *Reader) []byte { return r.TCPCL.Data }).
+			when(is(tcpcl.Segment)).when(func(r *Reader) bool { return uint64(len(r.TCPCL.Data)) == r.TCPCL.Length }).from("length"),
 	)
 }

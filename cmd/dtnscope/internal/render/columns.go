@@ -27,7 +27,7 @@ func newColumns(chosen []*keys.Key, csv bool) *columns {
 func (c *columns) add(list []*keys.Key) {
 	for _, k := range list {
 		if k.Kind == keys.Object {
-			c.add(k.Children)
+			c.add(slices.DeleteFunc(slices.Clone(k.Children), func(k *keys.Key) bool { return k.Bulky }))
 		} else {
 			c.keys = append(c.keys, k)
 		}

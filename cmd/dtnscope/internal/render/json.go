@@ -26,14 +26,15 @@ type member struct {
 }
 
 func newJSON(chosen []*keys.Key, o Options) *jsonRenderer {
-	return &jsonRenderer{Options: o, members: pick(keys.Top, chosen, len(chosen) == 0)}
+	whole := o.Payloads && len(chosen) == 0
+	return &jsonRenderer{Options: o, members: pick(keys.Top, chosen, len(chosen) == 0, whole), reader: keys.Reader{Whole: whole}}
 }
 
 // pick keeps the shape of a record, whichever keys are chosen.
-func pick(list, chosen []*keys.Key, all bool) (members []member) {
+func pick(list, chosen []*keys.Key, all, whole bool) (members []member) {
 	for _, k := range list {
-		wanted := all && !k.Optional || slices.Contains(chosen, k)
-		if children := pick(k.Children, chosen, wanted); wanted || len(children) > 0 {
+		wanted := all && !k.Optional && (whole || !k.Bulky) || slices.Contains(chosen, k)
+		if children := pick(k.Children, chosen, wanted, whole); wanted || len(children) > 0 {
 			members = append(members, member{Key: k, prefix: strconv.Quote(k.Name) + ":", members: children})
 		}
 	}

@@ -22,6 +22,8 @@ type Options struct {
 	Tree   bool
 	Hex    bool
 	Color  bool
+	// Payloads adds the keys that hold payloads and the rest of long data.
+	Payloads bool
 }
 
 // A Renderer appends records to a buffer.
