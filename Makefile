@@ -42,7 +42,7 @@ fuzz:
 bench:
 	$(GO) test -run '^$$' -bench . ./dissect ./cmd/dtnscope
 
-# Rewrites the transcripts in testdata and docs/fields.md. Read the diff.
+# Rewrites the transcripts, the generated parts of the manual and the made samples. Read the diff.
 update:
 	$(GO) test ./cmd/dtnscope -update
 

@@ -60,21 +60,26 @@ func TestEverySampleHasATranscript(t *testing.T) {
 }
 
 // TestManualShowsRealOutput runs the examples that start with a prompt. An
-// example may end early, with a line of three dots.
+// example may end early, with a line of three dots. -update rewrites those that differ.
 func TestManualShowsRealOutput(t *testing.T) {
 	t.Chdir(testenv.Root(t))
 	pages, _ := filepath.Glob("docs/*.md")
-	example := regexp.MustCompile("(?m)^(\\$ dtnscope .*\n)((?:[^$`].*\n)*)")
+	example := regexp.MustCompile("(?m)^\\$ dtnscope .*\n(?:[^$`\n].*\n|\n)*")
 	examples := 0
 	for _, page := range append(pages, "README.md") {
-		for _, m := range example.FindAllStringSubmatch(string(readFile(t, page)), -1) {
+		golden(t, page, example.ReplaceAllStringFunc(string(readFile(t, page)), func(shown string) string {
 			examples++
-			got := strings.TrimSpace(perform(t, m[1]))
-			want, cut := strings.CutSuffix(strings.TrimSpace(m[2]), "...")
-			if got != want && (!cut || !strings.HasPrefix(got, want)) {
-				t.Errorf("%s: %sprints\n%s", page, m[1], got)
+			line, output, _ := strings.Cut(shown, "\n")
+			got := strings.TrimRight(perform(t, line), "\n")
+			want, cut := strings.CutSuffix(strings.TrimSpace(output), "...")
+			if strings.TrimSpace(got) == want || cut && strings.HasPrefix(strings.TrimSpace(got), want) {
+				return shown
 			}
-		}
+			if lines := strings.SplitAfter(got, "\n"); cut {
+				got = strings.Join(lines[:min(len(lines), strings.Count(want, "\n"))], "") + "..."
+			}
+			return line + "\n" + got + "\n"
+		}))
 	}
 	if examples == 0 {
 		t.Error("the manual has no examples")
