@@ -50,6 +50,15 @@ type Side struct {
 // Whole reports whether every message that the side has sent so far had a record.
 func (s *Side) Whole() bool { return s.FromStart && s.Lost == 0 && !s.Encrypted }
 
+// Lacking reports whether the capture lacks some of what the side has sent. Without
+// its SYN, it lacks nothing if it has the side from its greeting on.
+func (s *Side) Lacking() bool {
+	if s.FromStart {
+		return s.Gaps > 0 || s.Received > s.Sent+1 // a FIN counts as a byte
+	}
+	return s.Gaps != 1 || s.Node == ""
+}
+
 // A Watcher hands records and events to observers, in the order of their list.
 type Watcher struct {
 	observers []Observer

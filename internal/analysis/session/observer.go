@@ -66,9 +66,7 @@ func (s *state) finish(c *watch.Conn) *Session {
 		p.Addr, p.Node = side.Addr, side.Node
 		p.Goodput = s.senders[i].goodput(acksInUse && other.Sent > 0 && !s.senders[i].acksLost)
 		s.RolesKnown, s.Encrypted = s.RolesKnown || side.FromStart, s.Encrypted || side.Encrypted
-		// Without its SYN, a side is still whole if the capture has it from its greeting on.
-		greeted := !side.FromStart && side.Gaps == 1 && side.Node != ""
-		s.Partial = s.Partial || !greeted && (!side.FromStart || side.Gaps > 0 || side.Lost > 0)
+		s.Partial = s.Partial || side.Lacking() || side.FromStart && side.Lost > 0
 	}
 	done := s.Session // without the senders' queues
 	return &done

@@ -111,8 +111,12 @@ func (t *Tally) Record(r *dissect.Record, _ *watch.Conn) {
 }
 
 // Event implements watch.Observer.
-func (t *Tally) Event(e *dissect.Event, _ *watch.Conn) {
-	t.unjudgedBytes = t.unjudgedBytes || e.Kind == dissect.Encrypted || e.Kind == dissect.Gap && e.Offset > 0
+func (t *Tally) Event(e *dissect.Event, c *watch.Conn) {
+	if e.Kind == dissect.Ended {
+		for i := range c.Sides {
+			t.unjudgedBytes = t.unjudgedBytes || c.Sides[i].Encrypted || c.Sides[i].Lacking()
+		}
+	}
 }
 
 func (t *Tally) note(proto dissect.Proto, protocol string) {
