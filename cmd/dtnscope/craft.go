@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/term"
 
 	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/console"
 	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/hextext"
@@ -71,7 +72,7 @@ block[1].crc for the CRC of the second block.`,
 				c.Buffer = data
 				return nil
 			}
-			return os.WriteFile(path, data, 0o666)
+			return writeCrafted(path, data, out.name, args)
 		},
 	}
 	out.register(cmd, "raw", "hex", "pcapng")
@@ -80,6 +81,24 @@ block[1].crc for the CRC of the second block.`,
 	cmd.Flags().StringVarP(&path, "out", "o", "", "write to `FILE` in place of standard output")
 	faults.register(cmd)
 	return cmd
+}
+
+func writeCrafted(path string, data []byte, format string, inputs []string) error {
+	if target, err := os.Stat(path); err == nil && len(inputs) > 0 {
+		if source, err := os.Stat(inputs[0]); err == nil && os.SameFile(source, target) {
+			return fmt.Errorf("-o: %s is the input", path)
+		}
+	}
+	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o666)
+	if err != nil {
+		return err
+	}
+	if format != "hex" && term.IsTerminal(int(f.Fd())) {
+		err = fmt.Errorf("-o: %s is a terminal; use --format hex", path)
+	} else {
+		_, err = f.Write(data)
+	}
+	return errors.Join(err, f.Close())
 }
 
 func formatOfFile(path string) string {

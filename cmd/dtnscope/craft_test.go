@@ -116,6 +116,24 @@ func TestAFaultDoesNotExcuseAnother(t *testing.T) {
 	}
 }
 
+func TestAnEditFindsItsMessage(t *testing.T) {
+	const object, pair = `{"type":"XFER_SEGMENT","bundle":{}}`, `{"type":"XFER_SEGMENT"} {"bundle":{}}`
+	outer, inner := `{"type":"XFER_SEGMENT","tcpcl":{"flags":7},"bundle":{},"invalid":true}`, `{"type":"XFER_SEGMENT","bundle":{"flags":4}}`
+	for _, c := range [][]string{
+		{outer, object, "--set", "flags=7"},
+		{outer, pair, "--set", "tcpcl.flags=7"},
+		{inner, object, "--set", "bundle.flags=4"},
+		{inner, pair, "--set", "flags=4", "--record", "2"},
+		{inner, `{"type":"XFER_SEGMENT","bundle":{},"edits":[{"field":"primary.flags","value":4}]}`},
+		{`{"type":"HELLO"} {"type":"HELLO","prophet":{"timer":9,"continues":true},"invalid":true}`, `{"type":"HELLO"} {"type":"HELLO","prophet":{"continues":true},"edits":[{"field":"timer","value":9}]}`},
+		{`{"type":"NEIGHBOR_REPLY","tbrpf":{"neighbors":["10.0.0.1"]}}`, `{"type":"NEIGHBOR_REPLY"}`, "--raw", "neighbor=0a000001"},
+	} {
+		if got, want := crafts(t, c[1], c[2:]...), crafts(t, c[0]); got != want {
+			t.Errorf("%q gives %x, not %x", c[1:], got, want)
+		}
+	}
+}
+
 func TestCraftKeepsAcknowledgementsRight(t *testing.T) {
 	conversation := `{"type":"LENGTH"} {"type":"DATA_SEGMENT","tcpcl":{"start":true}} {"type":"ACK_SEGMENT","side":"server"}
 		{"type":"DATA_SEGMENT","tcpcl":{"end":true}} {"bundle":{"version":6,"payload":"ab"}} {"type":"ACK_SEGMENT","side":"server"}`
@@ -177,6 +195,12 @@ func TestCraftLeavesAFileAloneWhenItFails(t *testing.T) {
 	succeed(t, "craft", "-o", path, `{"type":"KEEPALIVE"}`)
 	if got := pipe(t, `{"bundle":{"crc_type":0}}`, "craft", "-o", path); got.code != exitFault {
 		t.Errorf("exit %d", got.code)
+	}
+	if err := os.WriteFile(path+".json", []byte(`{"bundle":{}}`), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	if got := pipe(t, "", "craft", "-o", path+".json", path+".json"); !strings.Contains(got.stderr, "is the input") {
+		t.Errorf("the input may be overwritten: %q", got.stderr)
 	}
 	if text, err := os.ReadFile(path); string(text) != "04\n" {
 		t.Errorf("the file has %q: %v", text, err)

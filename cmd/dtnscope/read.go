@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"net/netip"
@@ -43,6 +44,9 @@ findings, as check has them. The exit code is still 0.`,
 			renderer, err := out.renderer(c)
 			if err != nil {
 				return err
+			}
+			if out.Payloads && (out.Format != "jsonl" || len(out.Fields) > 0) {
+				return errors.New("--payloads needs --format jsonl and no --fields; for a column, name bundle.payload_hex")
 			}
 			if err := choice.prepare(); err != nil {
 				return err

@@ -112,8 +112,8 @@ func (r *Result) Capture() (file []byte, warnings []string, err error) {
 // unread returns the first message of each conversation in which a dissector finds nothing.
 func (w *wrapping) unread(messages []Message) (list []Message) {
 	heard := map[[2]netip.AddrPort]bool{}
-	for r := range dissect.Records(synth.Source(w.Packets), dissect.Options{}) {
-		if r != nil {
+	for r, err := range dissect.Records(synth.Source(w.Packets), dissect.Options{}) {
+		if err == nil {
 			heard[[2]netip.AddrPort{r.Src, r.Dst}], heard[[2]netip.AddrPort{r.Dst, r.Src}] = true, true
 		}
 	}

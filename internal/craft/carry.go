@@ -60,14 +60,14 @@ func (m *message) findCarrier() {
 	f.previous = m
 	switch t := f.transfer; {
 	case first.proto == dissect.Bundle && t != nil && (len(t.bundles) == 0 || previous.carried):
-		t.bundles, m.carried = append(t.bundles, m), true
+		t.bundles, m.carried, m.carrier = append(t.bundles, m), true, t.segments[0]
 	case first.proto == dissect.Bundle && f.lost && m.sealed && !first.src.IsValid():
 		m.carried, m.adrift = true, true
 	case first.proto == dissect.TCPCL:
 		f.lost = f.lost || first.kind.string("") == "UNKNOWN" || first.top.peek("error").given()
 	case m.format == dissect.FormatPRoPHETv1 && previous != nil && previous.records[0].proto == dissect.Bundle:
 		if first.inner || strings.HasSuffix(previous.records[0].body.peek("destination").string(""), prophetService) {
-			previous.inner, m.carried = m, true
+			previous.inner, m.carried, m.carrier = m, true, previous
 		}
 	}
 }

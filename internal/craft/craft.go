@@ -155,6 +155,7 @@ func (b *builder) build(values []*value) *Result {
 	if b.err != nil {
 		return nil
 	}
+	b.aimEdits()
 	b.aimEnding()
 	// What is carried comes after its carrier, and must be encoded before it.
 	for _, m := range slices.Backward(b.messages) {

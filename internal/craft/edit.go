@@ -2,12 +2,11 @@ package craft
 
 import (
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"maps"
 	"math"
 	"math/bits"
-	"slices"
+	"strings"
 
 	"github.com/dtnscope/dtnscope/dissect"
 	"github.com/dtnscope/dtnscope/dissect/wire"
@@ -79,8 +78,8 @@ func (m *message) encode() []byte {
 	p := m.newPlan()
 	p.addRecordEdits()
 	for i, e := range m.Edits {
-		if !m.chosen() {
-			break
+		if !m.chosen() || m.leavesToCarrier(e.Field) {
+			continue
 		}
 		index, problem := p.locate(e.Field, m.chosenScope())
 		if index >= 0 {
@@ -88,7 +87,7 @@ func (m *message) encode() []byte {
 			if problem = p.add(index, e); problem != "" {
 				m.fail(fmt.Errorf("%s: %s", e.Label, problem))
 			}
-		} else if m.unmatched[i] == "" || !m.carried {
+		} else if m.unmatched[i] == "" || strings.Contains(problem, "did you mean") {
 			m.unmatched[i] = problem
 		}
 	}
@@ -110,35 +109,6 @@ func (p *plan) addRecordEdits() {
 	}
 }
 
-// chosenScope is that of the record which the options name, or else of the first.
-func (m *message) chosenScope() string {
-	return m.records[max(slices.IndexFunc(m.records, func(r *record) bool { return r.number == m.Record }), 0)].scope
-}
-
-// locate looks in a record's own part of the message first.
-func (p *plan) locate(path, scope string) (index int, problem string) {
-	if scope != "" {
-		if index, _ = p.find(scope+"."+path, p.m.suggestion); index >= 0 {
-			return index, ""
-		}
-	}
-	return p.find(path, p.m.suggestion)
-}
-
-func (b *builder) requireMatches() {
-	for i, e := range b.Edits {
-		switch {
-		case b.matched[i] || b.faultless:
-		case b.unmatched[i] == "":
-			b.fail(errors.New(e.Label + ": the message is not built from its keys, so it has no fields to edit"))
-		case e.Action == Invert:
-			b.fail(errors.New(e.Label + ": there is no such CRC; only a block of a version 7 bundle has one, if its crc_type is not 0"))
-		default:
-			b.fail(errors.New(e.Label + ": " + b.unmatched[i]))
-		}
-	}
-}
-
 // add plans an edit of a field, or says why it cannot.
 func (p *plan) add(index int, e Edit) (problem string) {
 	f := &p.fields[index]
@@ -150,13 +120,13 @@ func (p *plan) add(index int, e Edit) (problem string) {
 			return "another edit already changes " + p.path(i)
 		}
 	}
-	switch {
-	case e.Action == Replace:
+	switch e.Action {
+	case Replace:
 		raw := append([]byte{}, e.Raw...)
 		for _, i := range p.writes(index) {
 			p.edits[i], raw = wire.Edit{Raw: raw}, []byte{}
 		}
-	case e.Action == Invert:
+	case Invert:
 		p.edits[index], p.inverts = wire.Edit{}, append(p.inverts, index)
 	default:
 		return p.addNumber(index, e.Number)

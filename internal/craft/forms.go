@@ -170,6 +170,8 @@ func (b *builder) absent(length node, what string) []byte {
 	n := length.uint64(0)
 	switch {
 	case n == 0:
+	case !b.Fill && length.rec.sealed():
+		length.fail("is %d, but the record lacks %s, which was removed, not captured, or beyond a limit of read; --fill puts zeros there", n, what)
 	case !b.Fill:
 		length.fail("is %d, but the record lacks %s; get it with `read --payloads`, or let --fill put zeros there", n, what)
 	case n > maxFill-b.filled:

@@ -17,6 +17,9 @@ const (
 	maxKeys  = 256
 )
 
+// maxValues bounds the memory of an input, as two bytes of it can make a value.
+const maxValues = 1 << 23
+
 type kind uint8
 
 const (
@@ -35,11 +38,13 @@ func (k kind) String() string {
 // A value is JSON with its line, which encoding/json does not keep, and with its
 // numbers as they were written.
 type value struct {
-	kind  kind
-	line  int
-	text  string
-	items []*value
-	names []string // of an object's items
+	kind   kind
+	summed bool
+	sum    digest // kept, as a payload is long
+	line   int
+	text   string
+	items  []*value
+	names  []string // of an object's items
 }
 
 func (v *value) member(name string) *value {
@@ -75,6 +80,7 @@ type parser struct {
 	input    []byte
 	counted  int // the bytes whose line breaks are in line
 	line     int
+	values   int
 	lastLine int // on which the record that is being read began
 }
 
@@ -136,6 +142,9 @@ func (p *parser) value(depth int) (*value, error) {
 	token, err := p.token(depth)
 	if err != nil {
 		return nil, err
+	}
+	if p.values++; p.values > maxValues {
+		return nil, &Error{Line: p.line, Reason: fmt.Sprintf("the input has more than %d values; craft it in parts", maxValues)}
 	}
 	v := &value{line: p.line}
 	switch t := token.(type) {

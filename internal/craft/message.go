@@ -32,7 +32,9 @@ type message struct {
 	changed        bool  // the bytes may differ from those that the records were made from
 
 	transfer *transfer // of a segment
-	inner    *message  // the payload of a bundle
+	carrier  *message  // the first segment or the bundle, if one carries it
+	unloaded *plan
+	inner    *message // the payload of a bundle
 
 	edits    []recordEdit
 	truncate *int
@@ -120,7 +122,7 @@ func (m *message) readFormat() dissect.Format {
 // readFaults reads the keys that ask for one.
 func (m *message) readFaults() {
 	for _, r := range m.records {
-		for _, item := range r.top.peek("edits").list(maxEdits) {
+		for _, item := range r.top.peek("edits").list(max(maxEdits-len(m.edits), 0)) {
 			m.edits = append(m.edits, readEdit(item))
 		}
 		if n := r.top.peek("truncate"); n.is(kindNumber) {
@@ -137,23 +139,6 @@ func (m *message) readFaults() {
 		r.wire.asked = wireKeys
 		r.wire.done("wire")
 	}
-}
-
-// aimEnding gives the truncation and the trailing bytes of the options to their message.
-func (b *builder) aimEnding() {
-	for _, m := range slices.Backward(b.messages) {
-		if b.Record == 0 && m.carried || !m.chosen() || m.records[0].inner {
-			continue
-		}
-		if m.trailing = append(m.trailing, b.Append...); b.Truncate != nil {
-			m.truncate = b.Truncate
-		}
-		return
-	}
-}
-
-func (m *message) chosen() bool {
-	return m.Record == 0 || slices.ContainsFunc(m.records, func(r *record) bool { return r.number == m.Record })
 }
 
 // finish encodes the message. Those that it carries are finished.
@@ -188,9 +173,20 @@ func (m *message) finish() {
 	if m.truncate != nil || len(m.trailing) > 0 {
 		m.bytes, m.asked, m.changed = slices.Concat(m.bytes, m.trailing), true, true
 	}
-	if n := first.top.peek("hex"); n.given() && len(m.records) == 1 && !n.unedited() && first.proto != dissect.TBRPF &&
-		first.proto != dissect.PRoPHET && !bytes.Equal(n.hex(), m.bytes) {
-		n.warn("is not used, and differs from the bytes that the other keys give")
+	m.warnOfViews()
+}
+
+// warnOfViews answers an edit to the bytes or the tree that -x and -V add to a record.
+func (m *message) warnOfViews() {
+	for _, r := range m.records {
+		hex, fields := r.top.peek("hex"), r.top.peek("fields")
+		whole := r.proto == dissect.TCPCL || r.proto == dissect.Bundle
+		if hex.given() && !hex.unedited() && (r.sealed() || whole) && !bytes.Equal(hex.hex(), m.bytes) {
+			hex.warn("is not used, and differs from the bytes that the other keys give")
+		}
+		if fields.given() && r.sealed() && !fields.unedited() {
+			fields.warn("was edited, but is not used; edit the other keys, or use --set")
+		}
 	}
 }
 

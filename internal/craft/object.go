@@ -140,11 +140,13 @@ func (n node) time() time.Time {
 	if !n.is(kindText) {
 		return time.Time{}
 	}
-	t, err := time.Parse(time.RFC3339Nano, n.text)
-	if err != nil {
-		n.fail("is %s; write a time with its zone, such as 2026-01-02T03:04:05Z", n.shown())
+	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05Z0700"} {
+		if t, err := time.Parse(layout, strings.Replace(n.text, " ", "T", 1)); err == nil {
+			return t
+		}
 	}
-	return t
+	n.fail("is %s; write a time with its zone, such as 2026-01-02T03:04:05Z", n.shown())
+	return time.Time{}
 }
 
 // choice returns the index of a name, in either case and with _ for a space, or -1.

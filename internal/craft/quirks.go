@@ -9,6 +9,9 @@ import (
 	"github.com/dtnscope/dtnscope/dissect/wire"
 )
 
+// maxQuirks bounds the encodings that are tried for one message. With more, it is kept verbatim.
+const maxQuirks = 64
+
 // A quirk is a field that was sent otherwise than its keys would give it: padded,
 // miscounted, or with bits that no key holds.
 type quirk struct {
@@ -51,7 +54,7 @@ func (m *message) findQuirks(sent []byte) (quirks []quirk, ok bool) {
 		return bytes.Equal(p.encode(), sent)
 	}
 	differences := p.differences(newTree(m.codec, sent))
-	if len(differences) > maxEdits || !try(differences) {
+	if len(differences) > maxQuirks || !try(differences) {
 		return nil, false
 	}
 	for _, i := range slices.Sorted(maps.Keys(differences)) {

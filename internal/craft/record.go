@@ -9,7 +9,7 @@ import (
 	"github.com/dtnscope/dtnscope/dissect"
 )
 
-// maxEdits bounds the edits of one record, each of which searches the field tree.
+// maxEdits bounds the edits of one message, each of which searches the field tree.
 const maxEdits = 256
 
 var protocols = []dissect.Proto{dissect.TCPCL, dissect.Bundle, dissect.PRoPHET, dissect.TBRPF, dissect.UDPCL}

@@ -20,7 +20,7 @@ type longDigest [wholeSize * len(digest{})]byte
 var wireKeys = []string{"seal", "continues", "quirks", "dictionary", "padding", "end_padding", "verbatim", "format", "before", "after", "inexact"}
 
 // sealedKeys are those whose edits must be told from the edits of another key.
-var sealedKeys = strings.Fields(`hex quirks dictionary verbatim
+var sealedKeys = strings.Fields(`hex fields quirks dictionary verbatim
 	flags flag_names priority start end length data data_rest type name reason reason_name reconnect_delay value transfer_length extensions
 	creation_time created fragment_offset total_length payload_length payload_hex admin cbhe crc_type crc_status crc
 	references previous_node metadata_type uris status
@@ -30,8 +30,11 @@ var sealedKeys = strings.Fields(`hex quirks dictionary verbatim
 	source_id source destination_id destination router_id router_id_sent ipv6 packet_length long_format`)
 
 func (n node) digest() digest {
-	sum := sha256.Sum256(n.appendCanonical([]byte(n.path)))
-	return digest(sum[:])
+	if !n.summed {
+		sum := sha256.Sum256(n.appendCanonical([]byte(n.path)))
+		n.sum, n.summed = digest(sum[:]), true
+	}
+	return n.sum
 }
 
 func (r *record) sealed() bool { return r.seal != nil }
@@ -80,7 +83,7 @@ func (r *record) newSeal(whole longDigest) string {
 		}
 		for _, name := range n.names {
 			member := (&object{node: n}).peek(name)
-			if !member.given() || name == "fields" || name == "findings" {
+			if !member.given() || name == "findings" {
 				continue
 			}
 			// A bundle's endpoint IDs and version have no second form.
@@ -88,7 +91,7 @@ func (r *record) newSeal(whole longDigest) string {
 				d := member.digest()
 				data = append(data, d[:]...)
 			}
-			if name != "quirks" {
+			if name != "quirks" && name != "fields" {
 				walk(member)
 			}
 		}

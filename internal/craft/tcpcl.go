@@ -73,12 +73,13 @@ func (c *tcpclCodec) readType(r *record) {
 	version := o.key("version")
 	names := slices.Concat(tcpclTypes(3), tcpclTypes(4))
 	i := r.kind.choice(names)
-	if i < 0 && r.top.peek("bundle").given() {
-		c.Type = tcpcl.Segment
-	} else if i < 0 {
-		r.top.fail(`a TCPCL record needs a type beside "tcpcl", such as "type":"CONTACT"`)
-	} else {
+	switch {
+	case i >= 0:
 		c.Type = tcpcl.Type(i % (len(names) / 2))
+	case r.top.peek("bundle").given():
+		c.Type = tcpcl.Segment
+	default:
+		r.top.fail(`a TCPCL record needs a type beside "tcpcl", such as "type":"CONTACT"`)
 	}
 	layout := uint8(r.version)
 	switch in3, in4 := tcpclTypes(3)[c.Type], tcpclTypes(4)[c.Type]; {
