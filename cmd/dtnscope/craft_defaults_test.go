@@ -87,6 +87,14 @@ func TestCraftDefaultsAreValid(t *testing.T) {
 	}
 }
 
+func TestACaptureKeepsAMissingSessionInit(t *testing.T) {
+	made := crafts(t, `{"type":"CONTACT"} {"type":"XFER_SEGMENT"}`, "--format", "pcapng", "--invalid")
+	got := pipe(t, made, "read", "-e", "type", "-Y", `src endsWith ":40001"`, "-").stdout
+	if got != "CONTACT\nXFER_SEGMENT\nBUNDLE\n" {
+		t.Errorf("the client sends\n%s", got)
+	}
+}
+
 func TestWiresharkOpensWhatCraftWrites(t *testing.T) {
 	tshark := testenv.Program(t, "tshark")
 	path := filepath.Join(t.TempDir(), "crafted.pcapng")

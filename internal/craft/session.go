@@ -85,13 +85,14 @@ func (s *session) ends(m *Message) bool {
 	return m.kind == tcpcl.Shutdown && slices.Contains(s.kinds[end], tcpcl.Contact)
 }
 
-// supply sends one side's contact header or SESS_INIT, unless that has been sent or is in the input.
+// supply sends one side's contact header or SESS_INIT, unless that has been sent or
+// is in the input. A side whose start is in the input may lack a SESS_INIT on purpose.
 func (s *session) supply(m *Message, side int, stage tcpcl.Type) {
 	_, end := m.connection()
 	if (m.Src == s.client) != (side == synth.Client) {
 		end = 1 - end
 	}
-	if s.said[side] >= stage || slices.Contains(s.kinds[end], stage) {
+	if s.said[side] >= stage || slices.Contains(s.kinds[end], stage) || slices.Contains(s.kinds[end], tcpcl.Contact) {
 		return
 	}
 	s.said[side] = stage
