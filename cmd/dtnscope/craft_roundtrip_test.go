@@ -71,11 +71,11 @@ func testRoundTrips(t *testing.T, paths []string) {
 			seen[s] = true
 			records := pipe(t, s.data, "decode", "--raw", "--as", string(s.format), "--format", "jsonl").stdout
 			got := pipe(t, records, "craft")
-			if got.stdout != s.data && !strings.Contains(got.stderr, "the bytes may differ") {
+			if got.stdout != s.data {
 				t.Errorf("%s: %.300s\n%.600s\ngives %.300s\n%s", filepath.Base(path), hex.EncodeToString([]byte(s.data)), records, hex.EncodeToString([]byte(got.stdout)), got.stderr)
 			}
 			// Only what decode cannot read to its end may be kept as mere bytes.
-			if strings.Contains(records, `"verbatim"`) || got.stdout != s.data {
+			if strings.Contains(records, `"verbatim"`) {
 				if verbatim++; !strings.Contains(records, `"incomplete":true`) && !strings.Contains(records, `"error":"`) {
 					t.Errorf("%s: a sound message is not built from its keys: %.900s", filepath.Base(path), records)
 				}
