@@ -17,6 +17,10 @@ const (
 	shortContact  = versionOffset + 2 // what the contact headers of all versions share
 )
 
+// mismatch4 is how version 4 turns version 3 away. In the layout of version 3 it
+// would announce an EID of two bytes, and no EID is that short.
+var mismatch4 = (&tcpcl.Message{Version: 4, Type: tcpcl.Shutdown, Reason: uint8(EndVersionMismatch)}).Append(nil)
+
 // handshake is what matters only until the session is established.
 type handshake struct {
 	heard       bool   // the peer has sent a byte
@@ -67,6 +71,9 @@ func (s *Session) decodeContact(buf []byte) (size uint64, err error) {
 	ours := cmp.Or(s.params.Version, s.cfg.Version, min(max(theirs, 3), 4))
 	switch {
 	case theirs == ours:
+	case ours == 3 && theirs > 3 && bytes.HasPrefix(buf[shortContact:], mismatch4):
+		s.hangUp(s.errVersion())
+		return 0, nil
 	case ours == 3 && theirs > 3: // read as our own (RFC 7242 §4.2)
 		buf = bytes.Clone(buf)
 		buf[versionOffset] = 3
@@ -82,14 +89,17 @@ func (s *Session) decodeContact(buf []byte) (size uint64, err error) {
 // versionMismatch turns away a peer of another version (RFC 7242 §4.2, RFC 9174 §4.3).
 func (s *Session) versionMismatch(ours uint8) {
 	theirs := s.handshake.peerVersion
-	err := fmt.Errorf("%w: the peer speaks version %d", ErrVersion, theirs)
 	if !s.greeted() {
 		s.sendContact(ours)
 	}
 	if s.role == Passive || ours == 3 || theirs > ours {
 		s.sayGoodbye(Goodbye{Reason: EndVersionMismatch})
 	}
-	s.hangUp(err)
+	s.hangUp(s.errVersion())
+}
+
+func (s *Session) errVersion() error {
+	return fmt.Errorf("%w: the peer speaks version %d", ErrVersion, s.handshake.peerVersion)
 }
 
 // tryVersion returns Closed.TryVersion.
@@ -122,9 +132,9 @@ func (s *Session) onContact(m *tcpcl.Message) {
 
 // negotiate3 is the negotiation of RFC 7242 §4.2.
 func (s *Session) negotiate3(m *tcpcl.Message) {
-	if v := s.handshake.peerVersion; v != 3 && !isURI(string(m.EID)) {
+	if s.handshake.peerVersion != 3 && !isURI(string(m.EID)) {
 		// These were the messages of a later version, which could not read a SHUTDOWN.
-		s.hangUp(fmt.Errorf("%w: the peer speaks version %d", ErrVersion, v))
+		s.hangUp(s.errVersion())
 		return
 	}
 	p := &s.params

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/dtnscope/dtnscope/dissect/tcpcl"
@@ -96,8 +97,11 @@ func (s *Session) Broken(now time.Time, cause error) {
 
 // lost returns the error for the end of the connection. After a goodbye, that is no fault.
 func (s *Session) lost(err error) error {
-	if s.end.said || s.end.theirs != nil {
+	switch theirs := s.handshake.peerVersion; {
+	case s.end.said || s.end.theirs != nil:
 		return nil
+	case s.state == contacting && theirs != 0 && theirs != s.params.Version:
+		return s.errVersion()
 	}
 	return err
 }
@@ -165,7 +169,7 @@ func (s *Session) sayGoodbye(g Goodbye) {
 func (s *Session) busy() bool {
 	sending := len(s.tx.flight) > 0 || s.out.midSegment()
 	if s.params.Version == 3 && s.end.said { // only acknowledgements can still come
-		sending = s.out.midSegment() || s.params.Acks && len(s.tx.flight) > 0
+		sending = s.out.midSegment() || s.params.Acks && slices.ContainsFunc(s.tx.flight, func(t *outbound) bool { return t.acked < t.begun })
 	}
 	return sending || s.rx.receiving() && s.rx.current.id <= s.end.lastWelcome
 }
