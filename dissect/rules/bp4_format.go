@@ -60,7 +60,7 @@ var bp4Format = []entry{
 	{"bp4-signal-fields", "5.1.2", Must, visible | live | implied,
 		"A custody signal holds a status, the fragment's place if the header says so, a time, and the subject's timestamp and source.",
 		"These must fill the payload exactly, if it is whole."},
-	{"bp4-signal-status", "5.1.2", Must, visible | live | implied,
-		"A custody signal's status has success in its top bit, and a defined reason in the other seven.",
-		"Raised for reasons 1 and 2, which are set aside; a sender that puts success in the lowest bit gives the first. Codes above 8 are accepted, since a later text may assign them."},
+	{"bp4-signal-status", "5.1.2 4.4.2 4.7 4.10.1", Must, visible | live,
+		"A custody signal has success in the top bit of its status, and one of failure gives its reason in the other seven.",
+		"Raised for failure with reason 1 or 2, which the table of reasons leaves out. Either the signal lacks the true reason, or it means success and has the wrong bit for that. Codes above 8 are accepted, since a later text may assign them."},
 }

@@ -56,15 +56,13 @@ func (v *review) checkBlocksV6() {
 func (v *review) checkRecordV6(r *bundle.AdminRecord) {
 	payload := v.payloadIndex()
 	v.checkURI(payload, "record's subject", &r.Source)
-	if r.Type != bundle.CustodySignal || r.Reason != 1 && r.Reason != 2 {
+	if r.Type != bundle.CustodySignal || r.Succeeded || r.Reason != 1 && r.Reason != 2 {
 		return
 	}
-	status, outcome, expected := r.Reason, "failure", "reason 0, or one of 3 to 8"
-	if r.Succeeded {
-		status, outcome = status|0x80, "success"
-	} else if r.Reason == 1 {
+	expected := "reason 0, or one of 3 to 8"
+	if r.Reason == 1 {
 		expected = "0x80 if it means success, which is the top bit, or else a defined reason"
 	}
 	v.add(v.either("bp4-signal-status", "bp6-signal-status"), payload,
-		fmt.Sprintf("whose custody signal has the status 0x%02x, which reads as %s for the reserved reason %d", status, outcome, r.Reason), expected)
+		fmt.Sprintf("whose custody signal has the status 0x%02x, which reads as failure for the reserved reason %d", r.Reason, r.Reason), expected)
 }

@@ -45,6 +45,7 @@ func sharedPairs(protocol rules.ID) []pair {
 		{rule: "report-fields", says: "leaves 11 of the 12 bytes", both: report, wrong: inRecord("source_length", "0c"), twin: inRecord("reason", "ff")},
 		{rule: "signal-fields", says: "exceeds its fields by 1", both: signal(true, 0), wrong: inRecord("source_length", "0a")},
 		{rule: "signal-status", says: "status 0x01, which reads as failure", wrong: signal(false, 1), twin: signal(false, 3)},
+		{rule: "signal-status", says: "reserved reason 2", wrong: signal(false, 2), twin: signal(true, 2)},
 	}
 	for i := range pairs {
 		pairs[i].rule = protocol + "-" + pairs[i].rule

@@ -13,7 +13,7 @@ import (
 var (
 	primaryUnchanged = rule{"bp4-primary-unchanged", "bp6-primary-unchanged", "bp7-primary-immutable"}
 	payloadUnchanged = rule{"bp4-payload-unchanged", "bp6-payload-unchanged", "bp7-payload-unchanged"}
-	timestampUnique  = rule{"bp4-timestamp-unique", "bp6-timestamp-unique", "bp7-timestamp-unique"}
+	timestampUnique  = rule{"bp4-timestamp-unique", "bp6-timestamp-unique", ""} // RFC 9171 §4.2.7 only warns
 	fragmentPrimary  = rule{"bp4-fragment-same-primary", "bp6-fragment-same-primary", "bp7-fragment-same-primary"}
 	fragmentTotal    = rule{"bp4-fragment-same-total", "bp6-fragment-same-total", "bp7-fragment-same-total"}
 	fragmentPayload  = rule{"bp4-fragment-same-bytes", "bp6-fragment-same-bytes", "bp7-fragment-same-bytes"}
@@ -121,15 +121,16 @@ func (o *Observer) raisePrimary(e *sighting) {
 	before, after := o.order(e)
 	is, was := o.primaryChanges(after, before), o.primaryChanges(before, after)
 	other := before.hashed && after.hashed && before.content != after.content && o.unveiled(before, after)
-	// Version 7 only warns against using a timestamp twice, as for one payload to two destinations.
-	twoRequests := before.primary.destination != after.primary.destination && before.from.addr.Addr() == after.from.addr.Addr()
+	bySource := before.bySource && after.bySource
+	// Version 7 lets a timestamp be used twice, as for one payload to two destinations.
+	twoRequests := before.primary.destination != after.primary.destination &&
+		(bySource && before.from.addr.Addr() == after.from.addr.Addr() || after.version == 7 && before.from == after.from)
 	switch {
 	case after.fragment && !before.divisible():
 		o.blame(after, noFragmentation, "sent a fragment of "+o.name(), fmt.Sprintf("the whole bundle, which in frame %d forbids fragmentation", before.frame), before.frame)
 	case !before.sameCut(after) && (before.fragment || after.fragment):
 		o.blame(after, fragmentPrimary, fmt.Sprintf("sent %s of %s with %s", after.extent, o.name(), is), was+asIn(before, after), before.frame)
-	case before.bySource && after.bySource && (after.version != 7 || twoRequests),
-		other && !after.fragment && sameParty(&before.from, &after.from):
+	case twoRequests, bySource && after.version != 7, other && !after.fragment && sameParty(&before.from, &after.from):
 		o.raiseReuse(before, after, is)
 	default:
 		o.blame(after, primaryUnchanged, fmt.Sprintf("sent %s with %s", o.name(), is), was+asIn(before, after), before.frame)

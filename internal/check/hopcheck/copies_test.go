@@ -56,7 +56,7 @@ var copyScenarios = []scenario{
 	{"467", "payload-unchanged", "byte", bToC, "0x58 at offset 3 of the payload; expected 0x33", rewritten(false, corrupt)},
 	{"467", "payload-unchanged", "length", bToC, "4 bytes in all; expected 30 bytes", rewritten(true, func(b *pdu) { *b = withPayload(*b, "0123") })},
 
-	{"467", "timestamp-unique", "payload", aToB, "sent a second bundle", func(n *network) {
+	{"46", "timestamp-unique", "payload", aToB, "sent a second bundle", func(n *network) {
 		b := n.bundle(0)
 		n.send("ab", b)
 		n.send("bc", n.via("b", b))
@@ -65,7 +65,7 @@ var copyScenarios = []scenario{
 		n.send("ab", b)
 		n.send("bc", n.via("b", b))
 	}},
-	{"467", "timestamp-unique", "destination", aToB, `destination "dtn://e/sink"`, func(n *network) {
+	{"46", "timestamp-unique", "destination", aToB, `destination "dtn://e/sink"`, func(n *network) {
 		b := n.bundle(0)
 		n.send("ab", b)
 		b.Source = eid(pick(n, "a/app", "a/other"))

@@ -47,6 +47,8 @@ func (s *speller) announced(eid string) digest {
 	return nodeOf(s.uri)
 }
 
+// endpointOf takes ipn:0.0 for dtn:none, as RFC 9758 does, so a result of zero
+// may excuse a node but must not accuse one.
 func endpointOf(uri []byte) digest {
 	if len(uri) == 0 || string(uri) == "dtn:none" || string(uri) == "ipn:0.0" {
 		return 0

@@ -12,9 +12,7 @@ import (
 )
 
 var (
-	recordFragment = rule{"bp4-record-names-fragment", "bp6-record-names-fragment", "bp7-record-names-fragment"}
-	recordNamed    = rule{v6: "bp6-no-record-of-anonymous", v7: "bp7-no-record-of-anonymous"}
-
+	recordFragment    = rule{"bp4-record-names-fragment", "bp6-record-names-fragment", "bp7-record-names-fragment"}
 	signalDestination = rule{v4: "bp4-signal-to-custodian", v6: "bp6-signal-to-custodian"}
 )
 
@@ -34,8 +32,7 @@ func (o *Observer) checkRecord(r *dissect.Record, c *watch.Conn) {
 
 	source := endpointOf(o.spell(&a.Source))
 	if source == 0 {
-		o.raise(recordNamed, "sent "+o.recordName(), "none, as an anonymous bundle cannot be told from another")
-		return
+		return // one anonymous bundle cannot be told from another
 	}
 	o.findSubject(identity(b.Version, source, a.Created))
 	if a.Type == bundle.StatusReport {
@@ -86,13 +83,7 @@ func (o *Observer) raiseMisdirected(r rule, subject *sighting, field string, whi
 func (o *Observer) checkNamedFragment(seenAll bool) {
 	a, kin := &o.bundle.Admin, o.subject.kin
 	if a.ForFragment() {
-		e := all(kin, func(e *sighting) bool {
-			return !e.veiled && (a.FragmentOffset > e.total || a.FragmentLength > e.total-a.FragmentOffset)
-		})
-		if e != nil && !e.disputed {
-			o.raise(recordFragment, fmt.Sprintf("sent %s that names %s at offset %d", o.recordName(), judge.Count(a.FragmentLength, "byte"), a.FragmentOffset),
-				fmt.Sprintf("a fragment within the %s of the whole payload", judge.Count(e.total, "byte")), e.frame)
-		}
+		o.checkNamedPart(seenAll)
 		return
 	}
 	onArrival := a.Type == bundle.StatusReport && a.Status == 1<<bundle.Received || a.Type == bundle.CustodySignal && a.Succeeded
@@ -107,11 +98,29 @@ func (o *Observer) checkNamedFragment(seenAll bool) {
 	}
 }
 
+// checkNamedPart judges the offset and the length that a record gives.
+func (o *Observer) checkNamedPart(seenAll bool) {
+	a, kin := &o.bundle.Admin, o.subject.kin
+	raise := func(e *sighting, expected string) {
+		o.raise(recordFragment, fmt.Sprintf("sent %s that names %s at offset %d", o.recordName(), judge.Count(a.FragmentLength, "byte"), a.FragmentOffset), expected, e.frame)
+	}
+	beyond := all(kin, func(e *sighting) bool {
+		return !e.veiled && (a.FragmentOffset > e.total || a.FragmentLength > e.total-a.FragmentOffset)
+	})
+	whole := all(kin, func(e *sighting) bool {
+		return !e.fragment && !e.divisible() && e.leadsTo(&o.now) && e.sameSession(&o.now)
+	})
+	if beyond != nil && !beyond.disputed {
+		raise(beyond, fmt.Sprintf("a fragment within the %s of the whole payload", judge.Count(beyond.total, "byte")))
+	} else if whole != nil && seenAll && o.now.version == 7 { // the older texts do not forbid the fields for a whole bundle
+		raise(whole, fmt.Sprintf("neither, as in frame %d the bundle is whole and may not be fragmented", whole.frame))
+	}
+}
+
 func (o *Observer) checkSignal() {
 	a, s := &o.bundle.Admin, &o.now
-	if e := all(o.subject.kin, func(e *sighting) bool { return !e.has(bundle.Custody) }); e != nil {
-		o.raise(recordRequested, "sent "+o.recordName(), fmt.Sprintf("none, as in frame %d it does not ask for custody transfer", e.frame), e.frame)
-		return
+	if all(o.subject.kin, func(e *sighting) bool { return !e.has(bundle.Custody) }) != nil {
+		return // no procedure calls for this signal, so none says where it goes
 	}
 	if !s.bySource && s.previous != o.source && !o.fromDestination() {
 		return // a relay without a name may be passing it on

@@ -37,21 +37,6 @@ var recordScenarios = []scenario{
 		n.send("cb", r)
 		n.send("ba", n.via("b", r))
 	}},
-	{"467", "record-was-requested", "report", bToA, "does not ask for one", func(n *network) {
-		b := n.bundle(pick(n, bundle.ReportDelivery, bundle.ReportReception))
-		n.send("ab", b)
-		n.send("ba", n.record("b", "a/reports", report(b, bundle.Received, 0)))
-	}},
-	{"46", "record-was-requested", "signal", bToA, "does not ask for custody", func(n *network) {
-		b := pick(n, n.bundle(0), n.custodial("a/"))
-		n.send("ab", b)
-		n.send("ba", n.record("b", "a/", success(b)))
-	}},
-	{"67", "no-record-of-anonymous", "", "192.0.2.2:40001", "anonymous", func(n *network) {
-		b := n.bundle(0)
-		b.Source = eid(pick(n, "dtn:none", "a/app"))
-		n.send("ba", n.record("b", "a/reports", report(b, bundle.Received, 0)))
-	}},
 	{"7", "report-time-as-requested", "missing", bToA, `without a time for "received"`, timed(bundle.StatusTime)},
 	{"7", "report-time-as-requested", "unasked", bToA, `with a time for "received"`, timed(0)},
 	{"467", "reception-report-reason", "", bToA, "reason 4 (depleted storage)", withReason(bundle.Received, 4, 8)},
@@ -72,6 +57,11 @@ var recordScenarios = []scenario{
 		b := n.bundle(bundle.ReportReception)
 		n.send("ab", cut(b, 10, 30))
 		n.send("ba", n.record("b", "a/reports", aboutFragment(report(b, bundle.Received, 0), 10, pick[uint64](n, 30, 20))))
+	}},
+	{"7", "record-names-fragment", "of a whole bundle", bToA, "may not be fragmented", func(n *network) {
+		b := n.bundle(bundle.ReportReception | pick(n, bundle.NoFragmentation, 0))
+		n.send("ab", b)
+		n.send("ba", n.record("b", "a/reports", aboutFragment(report(b, bundle.Received, 0), 0, 30)))
 	}},
 	{"467", "record-names-fragment", "none", bToA, "names no fragment", func(n *network) {
 		b := n.bundle(bundle.ReportReception)

@@ -9,7 +9,6 @@ import (
 
 var (
 	reportDestination = rule{"bp4-report-to-endpoint", "bp6-report-to-endpoint", "bp7-report-to-endpoint"}
-	recordRequested   = rule{"bp4-record-was-requested", "bp6-record-was-requested", "bp7-record-was-requested"}
 	reportTime        = rule{v7: "bp7-report-time-as-requested"}
 	receptionReason   = rule{"bp4-reception-report-reason", "bp6-reception-report-reason", "bp7-reception-report-reason"}
 	forwardingReason  = rule{"bp4-forwarding-report-reason", "bp6-forwarding-report-reason", "bp7-forwarding-report-reason"}
@@ -28,13 +27,6 @@ const (
 // earlySlack covers a timer that counts whole seconds.
 const earlySlack = 2 * time.Second
 
-// requests holds, by event, the flags that call for a report. A custodian
-// reports deletion unasked (RFC 5050 §5.13).
-var requests = [...]bundle.Flags{
-	bundle.Received: bundle.ReportReception, bundle.CustodyAccepted: bundle.ReportCustody, bundle.Forwarded: bundle.ReportForwarding,
-	bundle.Delivered: bundle.ReportDelivery, bundle.Deleted: bundle.ReportDeletion | bundle.Custody,
-}
-
 // extended reports whether a reason code is left to other specifications, which may call for reports of their own.
 func extended(version uint8, reason uint64) bool {
 	return reason > blockUnsupported || version != 7 && reason > unintelligible
@@ -43,15 +35,11 @@ func extended(version uint8, reason uint64) bool {
 func (o *Observer) checkReport() {
 	a, s := &o.bundle.Admin, &o.now
 	aboutBlock := a.Asserts(bundle.Received) && (a.Reason == unintelligible || a.Reason == blockUnsupported)
-	free := aboutBlock || extended(s.version, a.Reason)
-	if !free {
+	if !aboutBlock && !extended(s.version, a.Reason) {
 		o.checkReason()
 	}
 	if s.version == 4 && a.Asserts(bundle.Acknowledged) {
 		return // the application says where that goes (draft §4.17)
-	}
-	if e := all(o.subject.kin, func(e *sighting) bool { return !free && !e.asksFor(a) }); e != nil {
-		o.raise(recordRequested, "sent "+o.recordName(), fmt.Sprintf("none, as in frame %d it does not ask for one", e.frame), e.frame)
 	}
 	if e := all(o.subject.kin, func(e *sighting) bool { return e.primary.reportTo != s.primary.destination }); e != nil {
 		o.raiseMisdirected(reportDestination, e, "report-to endpoint", reportToText)
@@ -62,22 +50,6 @@ func (o *Observer) checkReport() {
 	if a.Asserts(bundle.Deleted) {
 		o.checkDeletion()
 	}
-}
-
-// asksFor lets a report that was asked for tell more than was asked.
-func (s *sighting) asksFor(a *bundle.AdminRecord) bool {
-	asserted := false
-	for event, flags := range requests {
-		if s.version == 7 {
-			flags &^= bundle.Custody
-		}
-		if a.Asserts(bundle.Event(event)) {
-			if asserted = true; s.has(flags) {
-				return true
-			}
-		}
-	}
-	return !asserted
 }
 
 // checkReason judges a report of a single event: one of several has one reason for them all.
@@ -96,21 +68,24 @@ func (o *Observer) checkReason() {
 	}
 }
 
+// checkTimes leaves out a report that contradicts itself, as that has a rule of its own.
 func (o *Observer) checkTimes() {
 	a := &o.bundle.Admin
-	for event := range bundle.Event(len(requests)) {
-		timed := a.Times[event].Known
-		e := all(o.subject.kin, func(e *sighting) bool { return a.Asserts(event) && e.has(bundle.StatusTime) != timed })
-		if e == nil {
-			continue
+	some, every, event := false, true, bundle.Received
+	for e := range bundle.Acknowledged {
+		if a.Asserts(e) {
+			some, every, event = some || a.Times[e].Known, every && a.Times[e].Known, e
 		}
-		seen, expected := "without", "one, as in frame %d the bundle asks for status times"
-		if timed {
-			seen, expected = "with", "none, as in frame %d the bundle does not ask for status times"
-		}
-		o.raise(reportTime, fmt.Sprintf("sent %s %s a time for %q", o.recordName(), seen, event), fmt.Sprintf(expected, e.frame), e.frame)
+	}
+	e := all(o.subject.kin, func(e *sighting) bool { return some == every && e.has(bundle.StatusTime) != some })
+	if e == nil {
 		return
 	}
+	seen, expected := "without", "one, as in frame %d the bundle asks for status times"
+	if some {
+		seen, expected = "with", "none, as in frame %d the bundle does not ask for status times"
+	}
+	o.raise(reportTime, fmt.Sprintf("sent %s %s a time for %q", o.recordName(), seen, event), fmt.Sprintf(expected, e.frame), e.frame)
 }
 
 func (o *Observer) checkDeletion() {

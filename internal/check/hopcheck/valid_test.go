@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/dtnscope/dtnscope/dissect/bundle"
+	"github.com/dtnscope/dtnscope/dissect/tcpcl"
 	"github.com/dtnscope/dtnscope/internal/check/checktest"
 	"github.com/dtnscope/dtnscope/internal/synth"
 )
@@ -101,6 +102,51 @@ var unusual = []struct {
 		n.send("ab", b)
 		n.send("ba", n.record("b", "a/reports", aboutFragment(report(b, bundle.Received, 0), 0, 17)))
 	}},
+	{"467", "records that nobody asked for", func(n *network) {
+		b := n.bundle(0)
+		n.send("ab", b)
+		n.send("ba", n.record("b", "a/reports", report(b, bundle.Received, 0)))
+		if n.version != 7 {
+			n.send("ba", n.record("b", "a/", success(b)))
+		}
+	}},
+	{"6", "a block of an anonymous bundle asks for a report", func(n *network) {
+		b := n.bundle(bundle.NoFragmentation, private(200, bundle.ReportIfUnprocessed))
+		b.Source = bundle.EID{}
+		n.send("ab", b)
+		n.send("ba", n.record("b", "a/reports", report(b, bundle.Received, 8)))
+	}},
+	{"67", "ipn:0.0 is a name to one node and anonymous to another", func(n *network) {
+		b := n.bundle(bundle.ReportReception)
+		b.Source = eid("ipn:0.0")
+		n.send("ab", b)
+		n.send("ba", n.record("b", "a/reports", report(b, bundle.Received, 0)))
+		b.Flags = bundle.NoFragmentation
+		n.send("bc", withPayload(b, "other"))
+	}},
+	{"7", "a timestamp is used again", func(n *network) {
+		b := n.bundle(0)
+		n.send("ab", b)
+		n.send("ab", withPayload(b, "other"))
+		redirect(&b)
+		n.send("ab", b)
+	}},
+	{"7", "one payload goes to two destinations over UDP with one timestamp", func(n *network) {
+		n.udp = true
+		b := n.bundle(0)
+		n.send("ab", b)
+		redirect(&b)
+		n.send("ab", b)
+	}},
+	// DTN2 does this. The rest may follow in another fragment, later or by another link.
+	{"467", "the fragment that resumes a broken transfer stops short", func(n *network) {
+		data := n.encode(n.bundle(0))
+		n.sendBytes('a', 'b', data[:len(data)-10], tcpcl.Start)
+		n.conns[[2]byte{'a', 'b'}].Reset(0)
+		clear(n.conns)
+		n.send("ab", cut(n.bundle(0), 15, 28))
+		n.conns[[2]byte{'a', 'b'}].Close()
+	}},
 	{"4", "an application acknowledges to another endpoint", func(n *network) {
 		b := n.bundle(0)
 		n.send("ad", b)
@@ -128,5 +174,17 @@ func TestDamagedBundlesAreNoEvidence(t *testing.T) {
 	n.send("bc", n.via("b", n.bundle(0)))
 	if found := checktest.Findings(n.Packets); len(found) != 1 || found[0].Rule.ID != "bp7-primary-crc" {
 		t.Errorf("want only the wrong CRC, got:%s", checktest.Describe(found))
+	}
+}
+
+func TestAReportWithSomeOfItsTimesIsOneFinding(t *testing.T) {
+	n := newNetwork(&synth.Capture{}, 7)
+	b := n.bundle(allReports | bundle.StatusTime)
+	n.send("ab", b)
+	a := report(b, bundle.Received, 0)
+	a.Status, a.Times[bundle.Received] = a.Status|1<<bundle.Delivered, bundle.Time{Known: true, Value: b.Created.Time}
+	n.send("ba", n.record("b", "a/reports", a))
+	if found := checktest.Findings(n.Packets); len(found) != 1 || found[0].Rule.ID != "bp7-report-stray-time" {
+		t.Errorf("want only the stray time, got:%s", checktest.Describe(found))
 	}
 }
