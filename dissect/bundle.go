@@ -19,13 +19,15 @@ type bundleReader struct {
 }
 
 // readBundles gives out the bundle that a convergence layer has carried, and any
-// that wrongly follow it. If partial, data is not all that was or would have been
-// sent, and if lost, the capture is to blame for a hole in it.
-func (c *conversation) readBundles(side flow.Side, at flow.Stamp, data wire.Span, partial, lost bool) {
+// that wrongly follow it. If ended, data has the length that its sender meant,
+// holes included, and if lost, the capture is to blame for one of them.
+func (c *conversation) readBundles(side flow.Side, at flow.Stamp, data wire.Span, ended, lost bool) {
 	cursor, b := &c.d.bundles.cursor, &c.d.bundles.bundle
 	for more := true; more; {
 		cursor.Reset(data)
 		err := b.Decode(cursor)
+		// No hole explains a field that needs more bytes than were sent.
+		partial := !ended || len(data.Holes) > 0 && cursor.Needed() <= uint64(data.Len())
 		if partial {
 			err = cursor.Faults()
 		}
@@ -65,7 +67,7 @@ var keepaliveUDP = []byte{0, 0, 0, 0}
 func matchesBundle(d *Dissector, g *packet.Datagram, known bool) flow.Verdict {
 	expected := known || g.Src.Port() == bundle.Port || g.Dst.Port() == bundle.Port
 	switch grade := d.bundles.sniff.GradeAll(g.Payload); {
-	case grade == sniff.Strong:
+	case grade == sniff.Strong, grade == sniff.Weak && d.bundles.sniff.HasShapeV7(g.Payload):
 		return flow.Yes
 	case expected && (grade == sniff.Weak || bytes.Equal(g.Payload, keepaliveUDP) && g.Missing == 0),
 		grade == sniff.Short && (known || expected && g.Missing > 0 && len(g.Payload) > 0):
@@ -87,7 +89,7 @@ func readBundleDatagram(c *conversation, at flow.Stamp, g *packet.Datagram) {
 		c.emit(r)
 		return
 	}
-	c.readBundles(flow.Client, at, data, g.Missing > 0, g.Missing > 0)
+	c.readBundles(flow.Client, at, data, true, g.Missing > 0)
 }
 
 func traceKeepalive(r *Record) []wire.Field {

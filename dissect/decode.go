@@ -40,7 +40,7 @@ func Decode(data []byte, format Format, options Options, onRecord func(*Record))
 	var stream flow.Stream
 	switch format {
 	case FormatBundle:
-		c.readBundles(flow.Client, at, wire.Span{Bytes: data}, false, false)
+		c.readBundles(flow.Client, at, wire.Span{Bytes: data}, true, false)
 	case FormatTCPCL3, FormatTCPCL4:
 		c.open(TCPCL, at)
 		stream = d.tcpcl.NewSession(c, format[len(format)-1]-'0')

@@ -28,7 +28,7 @@ func (c *conversation) Message(side flow.Side, at flow.Stamp, m *tcpclstream.Mes
 // Transfer implements tcpclstream.Sink.
 func (c *conversation) Transfer(side flow.Side, at flow.Stamp, t *tcpclstream.Transfer) {
 	c.doubtful = t.Doubtful
-	c.readBundles(side, at, t.Data, !t.Ended || len(t.Data.Holes) > 0, t.Lost)
+	c.readBundles(side, at, t.Data, t.Ended, t.Lost)
 }
 
 // Spills implements tcpclstream.Sink.

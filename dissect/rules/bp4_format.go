@@ -20,7 +20,7 @@ var bp4Format = []entry{
 		"Raised if a finished transfer or a whole datagram ends inside these fields. Any type is accepted."},
 	{"bp4-block-length", "3.1 3.6.2", Must, visible | live | implied,
 		"A block holds as many bytes of data as its length declares.",
-		"Raised if a finished transfer or a whole datagram ends inside the data. A transfer that was broken off is not at fault."},
+		"Raised if a finished transfer or a datagram ends inside the data, which shows even if the capture lacks some of that. A transfer that was broken off is not at fault."},
 	{"bp4-admin-no-custody", "3.2", Must, visible | live,
 		"A bundle that carries an administrative record does not ask for custody transfer.",
 		"Both flags are in one field."},

@@ -64,7 +64,7 @@ var bp6Format = []entry{
 		"Raised if a finished transfer or a whole datagram ends inside these fields. Any type is accepted."},
 	{"bp6-block-length", "4.5.2 4.5.3", Must, visible | live | implied,
 		"A block holds as many bytes of data as its length declares.",
-		"Raised if a finished transfer or a whole datagram ends inside the data. A transfer that was broken off is not at fault."},
+		"Raised if a finished transfer or a datagram ends inside the data, which shows even if the capture lacks some of that. A transfer that was broken off is not at fault."},
 	{"bp6-block-content", "4.5.2", Must, visible | live | implied,
 		"A block's data has the format that its type defines.",
 		"Only previous-hop blocks (RFC 6259) and metadata blocks (RFC 6258) are read. A previous hop given as one URI is accepted."},

@@ -123,7 +123,7 @@ var bp7Format = []entry{
 		"The item's CBOR type shows it. Tag 24 before it is accepted, as in appendix B."},
 	{"bp7-block-length", "4.3.2 4.1", Must, visible | live | implied,
 		"A block holds as many bytes of data as its byte string declares.",
-		"Raised if a finished transfer or a whole datagram ends inside the data. A transfer that was broken off is not at fault."},
+		"Raised if a finished transfer or a datagram ends inside the data, which shows even if the capture lacks some of that. A transfer that was broken off is not at fault."},
 	{"bp7-block-crc", "4.3.2 4.2.2", Must, visible | live,
 		"A canonical block's CRC is that of all its bytes, with the CRC's own value taken as zero.",
 		"It is computed again if all of the block was captured and is within the limit on a bundle's size."},

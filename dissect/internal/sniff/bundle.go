@@ -174,6 +174,14 @@ func (s *Bundles) IsWhole(data []byte) bool {
 	return s.bundle.Decode(&s.cursor) == nil && s.cursor.Len() == 0 && s.bundle.Payload() != nil
 }
 
+// HasShapeV7 reports whether data is exactly one bundle of version 7 with a
+// payload, whatever its faults. Chance does not nest so many items rightly.
+func (s *Bundles) HasShapeV7(data []byte) bool {
+	s.cursor.Reset(wire.Span{Bytes: data})
+	_ = s.bundle.Decode(&s.cursor) // only how far it gets matters
+	return s.bundle.Version == 7 && s.bundle.Extent == bundle.Whole && s.cursor.Len() == 0 && s.bundle.Payload() != nil
+}
+
 // IsStart reports whether data is a sound bundle that is cut short after its primary block.
 func (s *Bundles) IsStart(data []byte) bool {
 	s.cursor.Reset(wire.Span{Bytes: data})

@@ -75,11 +75,27 @@ func (c *culprits) charge(at judge.Place, b *bundle.Bundle, breaches []breach) v
 	endpoints := maphash.String(c.seed, source+"\x00"+b.Destination.String())
 	for _, br := range breaches {
 		first := c.first(fault{endpoints, b.Created, br.rule, br.block}, sender)
-		if isSource || first == sender || sender.node != 0 && first.node == sender.node {
+		// Each forwarder makes the previous node block anew (RFC 9171 §5.4).
+		remade := isRelay && b.Version == 7 && br.block == bundle.PreviousNodeBlock
+		if isSource || remade || first == sender || sender.node != 0 && first.node == sender.node {
 			v.breaches = append(v.breaches, br)
+		} else if duty, owed := dutyOfRelay(br); owed && isRelay && !broken(v.breaches, duty.rule) {
+			v.breaches = append(v.breaches, duty)
 		}
 	}
 	return v
+}
+
+// dutyOfRelay returns what a relay of version 7 breaks by passing on the breach of
+// another node (RFC 9171 §5.6). The older texts ask for no such check.
+func dutyOfRelay(br breach) (duty breach, owed bool) {
+	switch {
+	case br.garbled:
+		return breach{rule: "bp7-malformed-deleted", seen: br.seen, expected: "its deletion, or a form that is mended"}, true
+	case br.rule == "bp7-primary-crc", br.rule == "bp7-block-crc":
+		return breach{rule: "bp7-crc-checked", seen: br.seen, expected: "its deletion, as that CRC is wrong"}, true
+	}
+	return breach{}, false
 }
 
 // first returns the first sender of a fault, which is this one if the fault is new.

@@ -11,6 +11,7 @@ import (
 	"github.com/dtnscope/dtnscope/dissect/tcpcl"
 	"github.com/dtnscope/dtnscope/dissect/wire"
 	"github.com/dtnscope/dtnscope/internal/check/bundlecheck"
+	"github.com/dtnscope/dtnscope/internal/check/checktest"
 	"github.com/dtnscope/dtnscope/internal/check/judge"
 	"github.com/dtnscope/dtnscope/internal/synth"
 )
@@ -35,6 +36,35 @@ func TestARelayAnswersOnlyForItsOwnFaults(t *testing.T) {
 		relay+" bp7-block-number-zero: passed on bundle 820638245000.1",
 		"192.0.2.1:40003 bp7-primary-crc-required: sent",
 		"192.0.2.2:40004 bp7-primary-crc-required: passed on bundle 820638245000.2")
+}
+
+func passedOn(fault change) func(*synth.Capture, bool) {
+	return func(c *synth.Capture, faulty bool) {
+		fault := checktest.Either(faulty, fault, nil)
+		hop(c, client, "dtn://a/", build(7, fault))
+		hop(c, relay, "dtn://r/", build(7, fault))
+	}
+}
+
+var relayCases = []checktest.Case{
+	{Rule: "bp7-crc-checked", Peer: relay, Says: "passed on bundle", Also: []rules.ID{"bp7-block-crc"}, Build: passedOn(number("crc", 1, 7))},
+	{Rule: "bp7-malformed-deleted", Peer: relay, Says: "no CRC type 3); expected its deletion", Also: []rules.ID{"bp7-crc-type"}, Build: passedOn(number("crc_type", 1, 3))},
+}
+
+func TestARelayNeedNotReadWhatItCarries(t *testing.T) {
+	for _, data := range [][]byte{build(7, report, inRecord("reason", "f6")), build(7, cut(1)), build(6, number("primary_length", 0, 3))} {
+		var c synth.Capture
+		hop(&c, client, "dtn://a/", data)
+		hop(&c, relay, "dtn://r/", data)
+		expect(t, c.Packets, client)
+	}
+}
+
+func TestEachRelayAnswersForItsPreviousNodeBlock(t *testing.T) {
+	var c synth.Capture
+	hop(&c, client, "dtn://q/", build(7, before(6, 2, "00")))
+	hop(&c, relay, "dtn://r/", build(7, before(6, 2, "00")))
+	expect(t, c.Packets, client+" bp7-previous-node-encoding", relay+" bp7-previous-node-encoding")
 }
 
 func TestTheSourceAnswersEvenIfARelayIsSeenFirst(t *testing.T) {

@@ -72,6 +72,22 @@ func firstLongHead(data []byte) (offset int, h head) {
 	return -1, h
 }
 
+// itemsBeforeBlock counts the fields of a primary block, up to the first item that
+// has the length of a canonical block. No field is so long an array.
+func itemsBeforeBlock(data []byte) (n uint64, ok bool) {
+	const mostItems = 11
+	for ; n <= mostItems; n++ {
+		if h := headOf(data); h.major == majorArray && (h.value == 5 || h.value == 6) {
+			return n, true
+		}
+		var err error
+		if data, err = cbor.UnmarshalFirst(data, new(cbor.RawMessage)); err != nil {
+			break
+		}
+	}
+	return 0, false
+}
+
 // notOneItem says why data is not one well-formed item. What passes the limits
 // of the library gets the benefit of the doubt.
 func notOneItem(data []byte) error {

@@ -78,7 +78,10 @@ func (v *review) decodingFaults() {
 		case s.block == faulty, s.block == faulty+1 && s.opener && s.says("found"), s.content && v.mayBeEncrypted(s.block):
 			continue
 		case v.version == 7:
-			v.faultV7(s, sites[i+1:])
+			known := len(v.breaches)
+			if v.faultV7(s, sites[i+1:]); len(v.breaches) > known {
+				v.breaches[known].garbled = !s.content && v.breaches[known].rule != "bp7-break"
+			}
 		default:
 			v.faultV6(s)
 		}

@@ -96,7 +96,7 @@ func (v *review) faultV7(s site, later []site) {
 		v.misread = true
 	case s.Field == surplus || s.opener && s.cutShort() && s.Offset == v.r.Body.Len():
 		v.badEndV7(s)
-	case v.dataBeyondEnd("bp7-block-length", s), v.shortArray(s, later):
+	case v.dataBeyondEnd("bp7-block-length", s), v.shortArray(s, later), v.lacksField(s):
 	default:
 		f := v.formOf(s)
 		v.malformed(f.rule, s, f.expected)
@@ -191,5 +191,29 @@ func (v *review) shortArray(s site, later []site) bool {
 	f := v.formOf(whole)
 	v.add(f.rule, s.block, fmt.Sprintf("whose %s has an array at offset %d that declares %s and ends before its %s%s",
 		v.name(s.block), head.Offset, judge.Count(head.Number, "item"), missing, s.lengthHint()), f.expected)
+	return true
+}
+
+// primaryFields are those at which the decoder can notice that an earlier one is missing.
+var primaryFields = []string{"version", "flags", "crc_type", "eid_items", "timestamp_items", "lifetime"}
+
+// lacksField adds the breach of a primary block with too few items. The later
+// ones have then moved up, and the decoder has stumbled over one that is sound.
+func (v *review) lacksField(s site) bool {
+	const leastItems = 8
+	head := v.lastField("primary_items", s.Offset)
+	if v.b.Extent != bundle.NoPrimary || head == nil || s.cutShort() || !slices.Contains(primaryFields, s.Field) {
+		return false
+	}
+	held, ok := itemsBeforeBlock(v.from(head.Offset + head.Length))
+	if !ok || held >= max(head.Number, leastItems) {
+		return false
+	}
+	seen := "whose primary block has only " + judge.Count(held, "item")
+	if head.Number > held {
+		seen = fmt.Sprintf("whose primary block declares %d items and has only %d", head.Number, held)
+	}
+	v.add(formPrimary.rule, primary, seen, formPrimary.expected)
+	v.misread = true
 	return true
 }

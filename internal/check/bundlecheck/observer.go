@@ -4,7 +4,9 @@ package bundlecheck
 
 import (
 	"github.com/dtnscope/dtnscope/dissect"
+	"github.com/dtnscope/dtnscope/dissect/bundle"
 	"github.com/dtnscope/dtnscope/internal/check/judge"
+	"github.com/dtnscope/dtnscope/internal/check/rejoin"
 	"github.com/dtnscope/dtnscope/internal/watch"
 )
 
@@ -13,6 +15,7 @@ type Observer struct {
 	judge    *judge.Judge
 	review   review
 	culprits culprits
+	records  rejoin.Joiner
 	links    map[uint64]*link // by connection
 }
 
@@ -42,6 +45,9 @@ func (o *Observer) bundle(r *dissect.Record, c *watch.Conn) {
 		version = l.bundleVersion(version)
 	}
 	breaches := o.review.run(r, version)
+	if whole := o.records.Add(o.judge, r); whole != nil {
+		breaches = append(breaches, recordBreaches(o.judge, whole)...)
+	}
 	if len(breaches) == 0 {
 		return
 	}
@@ -51,6 +57,18 @@ func (o *Observer) bundle(r *dissect.Record, c *watch.Conn) {
 	} else {
 		v.raise(o.judge)
 	}
+}
+
+// recordBreaches judges only the payload of a bundle that was put together from fragments.
+func recordBreaches(j *judge.Judge, whole *dissect.Record) (breaches []breach) {
+	v := review{judge: j}
+	for _, b := range v.run(whole, whole.Bundle.Version) {
+		if b.block == bundle.PayloadBlock {
+			b.seen = "(reassembled from its fragments) " + b.seen
+			breaches = append(breaches, b)
+		}
+	}
+	return breaches
 }
 
 // Event implements watch.Observer.

@@ -27,6 +27,7 @@ func TestRules(t *testing.T) {
 			c.Connect(client, server, 1).Play(slices.Concat(synth.Greeting(3), synth.Transfer(3, 0, build(4), 999), synth.Transfer(3, 1, second, 999)))
 		},
 	}}
+	cases = append(cases, relayCases...)
 	for _, p := range pairs {
 		cases = append(cases, checktest.Case{
 			Rule: p.rule, Peer: client, Says: p.says,

@@ -21,6 +21,7 @@ type breach struct {
 	block    bundle.BlockType // that it is in; 0 for the primary block or the whole
 	seen     string           // completes "sent a bundle"
 	expected string
+	garbled  bool // it is in the form of a block, which any receiver has to read
 }
 
 // A review is the judging of one bundle. Its memory serves the next.
@@ -96,8 +97,10 @@ func (v *review) either(v4, v6 rules.ID) rules.ID {
 }
 
 // fresh reports whether a rule is still unbroken. Loops ask before they word a breach.
-func (v *review) fresh(rule rules.ID) bool {
-	return !slices.ContainsFunc(v.breaches, func(b breach) bool { return b.rule == rule })
+func (v *review) fresh(rule rules.ID) bool { return !broken(v.breaches, rule) }
+
+func broken(breaches []breach, rule rules.ID) bool {
+	return slices.ContainsFunc(breaches, func(b breach) bool { return b.rule == rule })
 }
 
 func (v *review) add(rule rules.ID, block int, seen, expected string) {

@@ -12,6 +12,7 @@ import (
 	"github.com/dtnscope/dtnscope/dissect/bundle"
 	"github.com/dtnscope/dtnscope/dissect/rules"
 	"github.com/dtnscope/dtnscope/internal/check/judge"
+	"github.com/dtnscope/dtnscope/internal/check/rejoin"
 	"github.com/dtnscope/dtnscope/internal/watch"
 )
 
@@ -20,7 +21,8 @@ type Observer struct {
 	judge *judge.Judge
 	memory
 	speller
-	clocks map[uint64]*[2]clock // by connection and side
+	clocks  map[uint64]*[2]clock // by connection and side
+	records rejoin.Joiner
 
 	// The bundle that is being judged.
 	bundle *bundle.Bundle
@@ -84,6 +86,9 @@ func (o *Observer) Record(r *dissect.Record, c *watch.Conn) {
 		o.checkReplication()
 	}
 	o.checkHopLimit()
+	if whole := o.records.Add(o.judge, r); whole != nil && whole.Err == nil {
+		o.bundle = whole.Bundle
+	}
 	o.checkRecord(r, c)
 	o.now.disputed = o.now.disputed || !sound
 	if o.now.id != 0 {

@@ -37,6 +37,13 @@ var recordScenarios = []scenario{
 		n.send("cb", r)
 		n.send("ba", n.via("b", r))
 	}},
+	{"467", "report-to-endpoint", "in fragments", bToA, `to "dtn://a/app"`, func(n *network) {
+		b := n.bundle(bundle.ReportReception)
+		n.send("ab", b)
+		r := n.record("b", pick(n, "a/app", "a/reports"), report(b, bundle.Received, 0))
+		n.send("ba", cut(r, 9, len(r.Payload().Data)))
+		n.send("ba", cut(r, 0, 9))
+	}},
 	{"7", "report-time-as-requested", "missing", bToA, `without a time for "received"`, timed(bundle.StatusTime)},
 	{"7", "report-time-as-requested", "unasked", bToA, `with a time for "received"`, timed(0)},
 	{"467", "reception-report-reason", "", bToA, "reason 4 (depleted storage)", withReason(bundle.Received, 4, 8)},
