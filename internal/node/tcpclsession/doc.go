@@ -16,8 +16,8 @@
 // or Failed. Each of the peer's begins with Incoming, and ends in Interrupted,
 // or in Received, which the caller must answer with Accept or Refuse.
 //
-// Closed is the last event. The driver then writes what it has pulled and
-// closes the connection. It should close its own half first and read on for a
-// moment, as unread bytes turn a FIN into a RST (RFC 9174 §4.1). Backoff says
-// when to connect again.
+// Closed is the last event. The driver then writes what it has pulled, under a
+// deadline of its own, and closes the connection. It should close its own half
+// first and read on for a moment, as unread bytes turn a FIN into a RST
+// (RFC 9174 §4.1). Backoff says when to connect again.
 package tcpclsession

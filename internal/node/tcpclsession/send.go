@@ -89,7 +89,11 @@ func (x *sender) remove(i int) *outbound {
 	if i < x.next {
 		x.next--
 	}
-	x.flight = slices.Delete(x.flight, i, i+1)
+	if i == 0 {
+		x.flight[0], x.flight = nil, x.flight[1:]
+	} else {
+		x.flight = slices.Delete(x.flight, i, i+1)
+	}
 	return t
 }
 

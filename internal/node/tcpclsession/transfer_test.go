@@ -53,6 +53,8 @@ func TestSend3(t *testing.T) {
 			>> 13 01 'a 60 05 12 04 'bcde; < 32; > 11 01 'f; < 20 04 20 05; ! sent 2`},
 		{"the next refused, not LENGTH", Active, version3, open3("0d") + `send 'a; send 'bcdef; send 'g; > 60 01 13 01 'a 60 05 12 04 'bcde 11 01 'f 60 01 13 01 'g
 			< 32 32 32 32; ! refused 1 at 0 no resources; ! refused 2 at 0 no resources; ! refused 3 at 0 no resources`},
+		{"a refusal of LENGTH taken for the next", Active, version3, open3("0d") + `send 'a; send 'bc; send 'def; > 60 01 13 01 'a 60 02 13 02 'bc 60 03 13 03 'def
+			< 32 32 20 02 20 03; ! refused 1 at 0 no resources; ! refused 2 at 0 no resources; ! sent 3`},
 		{"acknowledgements overtake data", Active, version3, open3("01") + `send 'abcde; >> 12 04 'a; < 12 01 'x; ! incoming 1 -1; > 'bcd 20 01 11 01 'e`},
 	})
 }

@@ -14,6 +14,7 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 )
 
@@ -50,7 +51,7 @@ func (a *Authority) Intermediate(name string) (*Authority, error) {
 	}
 	sub := &Authority{key: key, root: encode("CERTIFICATE", der)}
 	if a.cert != nil {
-		sub.root, sub.chain = a.root, append(sub.root, a.chain...)
+		sub.root, sub.chain = a.root, slices.Concat(sub.root, a.chain)
 	}
 	sub.cert, err = x509.ParseCertificate(der)
 	return sub, err
