@@ -1,6 +1,9 @@
 package rules
 
 // prophetFormat is the header and the TLVs of RFC 6693.
+//
+// A rule without a keyword is a Must only if no reading allows its breach, and a
+// receiver would misread the message, or have to discard or refuse it.
 var prophetFormat = []entry{
 	{"prophet-no-success-responses", "1.2 5", Should, visible | live,
 		"Over TCP, Success responses are neither asked for nor sent.",
@@ -20,12 +23,12 @@ var prophetFormat = []entry{
 	{"prophet-result", "4.1 7.4", Must, visible | live | implied,
 		"The result is one of the five defined, or a private one from 0x80.",
 		"It is a field of the header. With any other value, a request cannot be told from a response."},
-	{"prophet-request-code", "4.1", Must, visible | live | implied,
+	{"prophet-request-code", "4.1", Should, visible | live | implied,
 		"The code of a request is 0.",
-		"It is judged with NoSuccessAck and AckAll. ReturnReceipt may stand on a response."},
-	{"prophet-response-code", "4.1 7.5", Must, visible | live | implied,
+		"It is judged with NoSuccessAck and AckAll. ReturnReceipt may stand on a response, and 0xFF may announce an Error TLV. The text has no keyword, and receivers do not use the field."},
+	{"prophet-response-code", "4.1 7.5", Should, visible | live | implied,
 		"The code of a Success or a Failure is one defined for that result, or a private one.",
-		"Both fields are in the header."},
+		"Both fields are in the header. The text has no keyword, and further codes may be assigned."},
 	{"prophet-failure-response", "4.1", Must, live,
 		"A request that fails gets a Failure, whichever result it had.",
 		"A capture does not show that a request failed, except for faults in the dictionary, which have their own rules."},
@@ -59,9 +62,9 @@ var prophetFormat = []entry{
 	{"prophet-transaction-echoed", "4.1", Must, visible | live | implied,
 		"A Success or a Failure repeats the transaction identifier of its request.",
 		"It needs all that the peer sent, and is not judged once the peer has used submessages."},
-	{"prophet-submessage-undivided", "4.1", Must, visible | live | implied,
+	{"prophet-submessage-undivided", "4.1", Should, visible | live | implied,
 		"A message in one piece has neither the S flag nor a submessage number.",
-		"It shows as the S flag with a count below 2."},
+		"It shows as the S flag with a count below 2. The text has no keyword, and the message can be read."},
 	{"prophet-submessage-sequence", "4.1", Must, visible | live | implied,
 		"Submessages start with one that has the S flag and their count, and go on from number 1 until that count is reached.",
 		"It shows when no bytes are missing. Messages may be interleaved, a submessage may be repeated at once, and a close may cut the sequence short."},
@@ -89,9 +92,9 @@ var prophetFormat = []entry{
 	{"prophet-hello-reserved-flags", "4.3.1 4.2", Should, visible | live,
 		"Flags 3 to 6 of a Hello are sent as 0.",
 		"They are in the TLV's second byte."},
-	{"prophet-error-type", "4.3.2 7.8", Must, visible | live | implied,
+	{"prophet-error-type", "4.3.2 7.8", Should, visible | live | implied,
 		"An Error TLV is a Dictionary Conflict, a Bad String ID, or of a private type from 0x80.",
-		"The type is the TLV's flags."},
+		"The type is the TLV's flags. The text has no keyword, and further types may be assigned."},
 	{"prophet-error-layout", "4.3.2", Must, visible | live | implied,
 		"An Error holds a string ID, followed by an endpoint ID only in a Dictionary Conflict.",
 		"The fields do not fill the TLV exactly. A remainder that reads as nested TLVs is accepted."},

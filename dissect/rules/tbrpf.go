@@ -1,6 +1,9 @@
 package rules
 
 // tbrpfPackets is RFC 3684 §6, and §10 on what carries the packets.
+//
+// A rule without a keyword is a Must only if no reading allows its breach, and a
+// receiver would misread the packet or may discard it (§6.2.2).
 var tbrpfPackets = []entry{
 	{"tbrpf-align-words", "6", Should, visible | live,
 		"A sender pads its packet so that each word of several octets starts at a multiple of its size.",

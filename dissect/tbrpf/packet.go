@@ -91,13 +91,25 @@ func lacksReservedOctet(rest []byte, family Family) bool {
 func soundBody(body []byte, family Family) bool {
 	c := wire.NewCursor(body)
 	var m Message
+	hasMessage := false
 	for c.Len() > 0 {
-		if m.Decode(c, family) != nil || !m.Type.Known() || m.Type.IsPadding() && m.Options != 0 ||
-			len(bytes.Trim(m.Raw, "\x00")) > 0 {
+		if m.Decode(c, family) != nil || !m.sound() {
 			return false
 		}
+		hasMessage = hasMessage || !m.Type.IsPadding()
 	}
-	return len(body) > 0
+	return hasMessage
+}
+
+// sound reports whether the fixed values of an element are those of its figure.
+func (m *Message) sound() bool {
+	switch {
+	case m.Type.IsTopology():
+		return m.Options&1 == 0 && m.Reserved == 0
+	case m.Type.IsAssociation():
+		return m.Options&3 == 0 && m.Subtype() <= Delete
+	}
+	return m.Type.Known() && m.Options == 0 && len(bytes.Trim(m.Raw, "\x00")) == 0
 }
 
 // A Packet is a header and its elements, padding included. Decoded slices alias

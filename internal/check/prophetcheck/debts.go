@@ -88,7 +88,6 @@ type debt struct {
 	id      uint64       // reportConflict, reportBadID: the string ID
 	gate    prophet.Type // likewise: the node's first TLV of this type shows that it read the cause
 	message uint64       // followWith...: the message by whose end it is due, or 0
-	certain bool         // followWith...: nothing that may follow makes it right
 }
 
 func (d *debt) causes() []uint64 {
@@ -163,18 +162,13 @@ func (n *node) collectOverdue() {
 	}
 }
 
-// collectUnreported takes the node's first TLV of a type, which answers what was at fault.
+// collectUnreported takes the node's first TLV of a type, which answers what was at fault
+// if its TCP had that by then.
 func (n *node) collectUnreported(gate prophet.Type) {
 	for _, what := range [...]duty{reportConflict, reportBadID} {
-		if d := &n.debts[what]; d.owed && d.gate == gate {
+		if d := &n.debts[what]; d.owed && d.gate == gate && !d.since.IsZero() {
 			n.collect(what, "and went on with "+kinds[gate].name)
 		}
-	}
-}
-
-func (n *node) collectCertain() {
-	if n.debts[followWithOffer].certain {
-		n.collect(followWithOffer, "")
 	}
 }
 

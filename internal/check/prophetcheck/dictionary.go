@@ -65,6 +65,7 @@ type dictionary struct {
 	held      int
 	partial   bool // some entries are not in it
 	bothBegan bool
+	clashed   bool // and then both made string IDs of one kind
 }
 
 func (l *link) forgetDictionary() {
@@ -169,11 +170,11 @@ func (n *node) parity(id uint64) bool {
 		if n.part == n.usual {
 			culprit = peer
 		}
-		culprit.part = culprit.usual
-		culprit.raiseAt(culprit.choice, "prophet-string-id-parity",
+		n.clashed = true
+		culprit.raiseAt(culprit.choice, "prophet-string-ids-disjoint",
 			fmt.Sprintf("made string ID %d after both had sent a SYN, and the peer's IDs are %s too", culprit.choiceID, partOf(id)),
 			culprit.usual.String()+" IDs", culprit.peer.choice.Frame)
-		return culprit == n
+		return false
 	}
 	if partOf(id) == n.part {
 		return false
@@ -271,12 +272,14 @@ func (n *node) useAll(t *prophet.TLV) (u usage) {
 func (n *node) errorTLV(t *prophet.TLV) {
 	code := prophet.ErrorCode(t.Flags)
 	entry, judged := n.names[t.ID], n.complete() && n.informed()
+	// The text has no Error for other faults, such as an ID of the wrong kind, so either may stand in.
+	judged = judged && n.peer.offences == 0 && !n.clashed
 	switch {
 	case code > prophet.BadStringID && code < private:
-		n.raise("prophet-error-type", fmt.Sprintf("sent an Error of the reserved type %d", t.Flags), "0, 1, or a private type from 128")
+		n.raise("prophet-error-type", fmt.Sprintf("sent an Error of the unassigned type %d", t.Flags), "0, 1, or a private type from 128")
 	case judged && code == prophet.BadStringID && !entry.used[n.peer.side]:
 		n.raise("prophet-error-cause", fmt.Sprintf("reported string ID %d as bad, which the peer has not used", t.ID), "the ID that was not found")
-	case judged && code == prophet.DictionaryConflict && !entry.disputed && t.ID > 1 && n.peer.offences == 0:
+	case judged && code == prophet.DictionaryConflict && !entry.disputed && t.ID > 1:
 		n.raise("prophet-error-cause", fmt.Sprintf("reported a conflict for string ID %d, which has had no second meaning", t.ID), "the ID that was defined twice")
 	}
 	n.giveUpExchange()

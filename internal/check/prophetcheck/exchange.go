@@ -26,6 +26,7 @@ type exchange struct {
 	offeredTo         bool // the peer has sent an Offer since that RIB
 	completedAt       time.Time
 	oddRepeats        int
+	early             bool // it made an offer without waiting for the peer's RIB
 	blurred           bool // it offered something under a string ID of no sure meaning
 	acceptances       int  // the sequences of Responses that accepted something new
 
@@ -116,8 +117,8 @@ func (n *node) dictionaryTLV(t *prophet.TLV) {
 		n.promise(sendRIB)
 	}
 	if listener && n.informed() && !n.peer.initiated && n.peer.offences == 0 && n.peer.last == prophet.Unknown && n.offer.tlvs == 0 {
-		// The Listener has had nothing to answer. If an Offer follows, that is the fault.
-		n.promise(followWithOffer).certain = true
+		// The Listener has had nothing to answer, so only an early Offer can account for the flag.
+		n.promise(followWithOffer)
 	}
 }
 
@@ -127,9 +128,6 @@ func (n *node) roleOfDefinitions(t *prophet.TLV, justDefined bool) {
 	met, doubted := followWithRIB, followWithOffer
 	switch t.Type {
 	case prophet.RIB:
-		certain := n.debts[followWithOffer].certain && n.debts[followWithOffer].owed
-		n.collectCertain()
-		justDefined = justDefined && !certain
 	case prophet.BundleOffer:
 		met, doubted = doubted, met
 	default:
@@ -167,7 +165,7 @@ func (n *node) ribTLV(t *prophet.TLV, fresh bool) {
 
 func (n *node) offerTLV(t *prophet.TLV) {
 	s, peer := &n.offer, n.peer
-	if len(t.Offers) == 0 && t.Flags&prophet.More == 0 && !s.open && n.reply.tlvs > 0 {
+	if len(t.Offers) == 0 && t.Flags&prophet.More == 0 && !s.open && (n.reply.tlvs > 0 || peer.offer.ends > 0 && peer.rib.tlvs == 0) {
 		peer.offeredTo = true // or it is the Initiator's "All Requests Done" of §5.3.4.2
 		return
 	}
@@ -192,8 +190,10 @@ func (n *node) firstOffer() {
 		}
 	case peer.offences > 0 || peer.debts[followWithOffer].owed:
 	case !peer.initiated:
+		n.early = true
 		n.raise("prophet-offer-after-rib", "sent an Offer before the peer had sent a dictionary TLV or a RIB", "it only after the last TLV of the peer's RIB")
 	case untimed:
+		n.early = true
 		n.raise("prophet-offer-after-rib", "sent an Offer before the peer's RIB was complete", "it only after a RIB without the more flag")
 	}
 }
@@ -201,23 +201,17 @@ func (n *node) firstOffer() {
 func (n *node) responseTLV(t *prophet.TLV) {
 	s, peer := &n.reply, n.peer
 	n.forgive(answerOffer)
-	if len(t.Offers) > 0 && n.informed() {
-		if peer.offer.ends == 0 {
-			n.earlyResponse()
-			return
-		}
-		if s.tlvs == 0 {
-			n.collectUnreported(prophet.BundleResponse)
-			if n.rib.ends == 0 && peer.offences == 0 {
-				n.collect(finishRIB, "and went on with a Response")
-			}
-		}
+	if len(t.Offers) > 0 && s.tlvs == 0 && n.informed() {
+		n.firstResponse()
 	}
 	s.fresh = s.fresh && s.open
 	if n.checkAcceptances(t) && !s.fresh {
-		if s.fresh, n.acceptances = true, n.acceptances+1; n.acceptances > peer.offer.tlvs && n.informed() {
-			n.raise("prophet-response-more-flag", "accepted further bundles after a Response without the more flag", "the flag on every TLV but the last", s.frame)
-			n.acceptances--
+		// A later request is a Response of its own, which the Listener serves in any state (§5.3.4.3).
+		straightAfter := s.follows() && (s.message == n.message || n.now.Sub(s.at) < hasty)
+		if s.fresh = true; n.acceptances < peer.offer.tlvs {
+			n.acceptances++
+		} else if straightAfter && n.informed() {
+			n.raise("prophet-response-more-flag", "accepted further bundles straight after a Response without the more flag", "the flag on every TLV but the last", s.frame)
 		}
 	}
 	n.advance(s, t, finishResponse)
@@ -232,11 +226,15 @@ func (n *node) responseTLV(t *prophet.TLV) {
 	}
 }
 
-func (n *node) earlyResponse() {
-	seen := "listed bundles in a Response before the peer had sent an Offer"
-	if n.peer.offer.open {
-		seen = "listed bundles in a Response while the peer's Offers had the more flag"
+func (n *node) firstResponse() {
+	switch peer := n.peer; {
+	case peer.offer.ends > 0:
+		n.collectUnreported(prophet.BundleResponse)
+		if n.rib.ends == 0 && peer.offences == 0 && !peer.early {
+			n.collect(finishRIB, "and went on with a Response")
+		}
+	case peer.offer.open:
+		n.raise("prophet-response-after-offer", "listed bundles in a Response while the peer's Offers had the more flag",
+			"it only after the last TLV of an offer", peer.offer.frame)
 	}
-	n.raise("prophet-response-after-offer", seen, "it only after the last TLV of an offer")
-	n.giveUpExchange()
 }

@@ -16,7 +16,7 @@ var dictionaryScenes = []scene{
 		t.openTogether()
 		a.send(define(0, 3, either[uint64](t, 4, 5)))
 	}},
-	{"prophet-string-id-parity", addrA, "the peer's IDs are odd too", func(t *talk, a, b *router) {
+	{"prophet-string-ids-disjoint", addrA, "the peer's IDs are odd too", func(t *talk, a, b *router) {
 		t.openTogether()
 		a.send(define(0, 3))
 		b.send(define(0, either[uint64](t, 5, 4)))
@@ -59,6 +59,11 @@ var dictionaryScenes = []scene{
 	{"prophet-initiator-dictionary-flag", addrA, "listener flag", func(t *talk, a, _ *router) {
 		a.open()
 		a.send(define(either[uint8](t, listener, 0), 2))
+		t.conn.Close()
+	}},
+	{"prophet-initiator-dictionary-flag", addrA, "listener flag", func(t *talk, a, _ *router) {
+		a.open()
+		a.send(define(either[uint8](t, listener, 0), 2), rib(0, 2))
 	}},
 	{"prophet-initiator-dictionary-flag", addrB, "listener flag", func(t *talk, a, b *router) {
 		a.open()
@@ -158,6 +163,12 @@ var exchangeScenes = []scene{
 	{"prophet-response-was-offered", addrA, `bundle 820638245.3 from "dtn://d"`, func(t *talk, a, _ *router) {
 		t.upToOffer()
 		a.send(response(0, accept(0, 1), accept(0, either[uint64](t, 3, 2))))
+	}},
+	{"prophet-response-was-offered", addrA, "has not offered", func(t *talk, a, b *router) {
+		a.open()
+		a.send(define(0, 2), rib(0, 2))
+		b.send(either(t, []prophet.TLV{define(listener, 3)}, []prophet.TLV{define(listener, 3), offer(0, entry(0, 1))})...)
+		a.send(response(0, accept(0, 1)))
 	}},
 	{"prophet-response-was-offered", addrA, "only as delivered", func(t *talk, a, b *router) {
 		t.upToOffer()

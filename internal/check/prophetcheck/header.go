@@ -97,7 +97,7 @@ func (n *node) requestHeader(h *prophet.Header, t *prophet.TLV) {
 	if h.Result == prophet.ReturnReceipt {
 		return
 	}
-	if h.Code != 0 {
+	if h.Code != 0 && (h.Code != errorInTLV || t == nil || t.Type != prophet.Error) {
 		n.raise("prophet-request-code", fmt.Sprintf("sent a request with code %d", h.Code), "0")
 	}
 	if t == nil {

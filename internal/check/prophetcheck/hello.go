@@ -15,7 +15,8 @@ type greeting struct {
 	instance    uint16
 	timer       uint64
 	eid         endpoint
-	stale       bool // messages have gone by unseen since its last Hello
+	helloAt     time.Time // of its latest
+	stale       bool      // messages have gone by unseen since its last Hello
 
 	sent        [prophet.ACK + 1]int  // by function
 	sound       [prophet.ACK + 1]bool // one at least had the right instance numbers
@@ -39,6 +40,7 @@ func (n *node) hello(h *prophet.Header, t *prophet.TLV) {
 	switch f := t.Function(2); f {
 	case prophet.SYN, prophet.SYNACK, prophet.ACK:
 		n.terminator(t.EID)
+		n.jitter()
 		n.beat()
 		ownRight := n.identity(h, t)
 		n.step(h, t, n.addressee(h, f), ownRight)

@@ -130,6 +130,15 @@ var timerScenes = []scene{
 		t.Wait(10 * second)
 		a.say(ack)
 	}},
+	{"prophet-timer-jitter", addrA, "16 equal intervals of 10.0 s", func(t *talk, a, b *router) {
+		a.open()
+		t.exchange()
+		for i := range 18 { // b only answers
+			t.Wait(10*second + either(t, 0, time.Duration(i%2)*30*time.Millisecond))
+			a.say(syn)
+			b.say(ack)
+		}
+	}},
 	{"prophet-ack-rate", addrA, "4 ACKs", func(t *talk, a, b *router) {
 		a.open()
 		for range 3 {

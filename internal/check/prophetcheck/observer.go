@@ -150,8 +150,6 @@ func (o *Observer) Event(e *dissect.Event, c *watch.Conn) {
 		n.lastPulse()
 		n.closeDebts()
 	case dissect.Ended:
-		n.collectCertain()
-		n.peer.collectCertain()
 		n.forgetDictionary()
 		delete(o.links, c.Number)
 	}

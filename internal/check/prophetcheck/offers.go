@@ -145,7 +145,11 @@ func (n *node) checkAcceptances(t *prophet.TLV) (fresh bool) {
 			if how&asDelivered != 0 {
 				why = ", which the peer listed only as delivered"
 			}
-			n.raise("prophet-response-was-offered", fmt.Sprintf("accepted %s to string ID %d%s", describe(e), e.Destination.ID, why), "only entries of the peer's Offers", n.peer.offer.frame)
+			var related []uint64
+			if n.peer.offer.tlvs > 0 {
+				related = append(related, n.peer.offer.frame)
+			}
+			n.raise("prophet-response-was-offered", fmt.Sprintf("accepted %s to string ID %d%s", describe(e), e.Destination.ID, why), "only entries of the peer's Offers", related...)
 			n.mark(key, asItself|accepted) // so that a repeat is not reported
 			return fresh
 		}

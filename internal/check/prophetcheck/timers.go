@@ -17,6 +17,10 @@ const (
 	burst = 2 * time.Second
 	// hasty is sooner than Timer(info) or Timer(peer) expires: half of the least in §5.3.3.
 	hasty = 500 * time.Millisecond
+	// evenIntervals is how many equal intervals between Hellos are no accident.
+	evenIntervals = 16
+	// coarseTick is the unit of a clock that may hide jitter.
+	coarseTick = 10 * time.Millisecond
 )
 
 // A pulse follows a node's keep-alives. A silence is only a suspicion, since TCP may
@@ -27,11 +31,25 @@ type pulse struct {
 	offset  int64
 	restart bool      // the peer has sent a SYN, which restarts the timer (§5.1)
 	until   time.Time // when the peer closed
+	even    int       // intervals in a row that were just as long as the timer
 
 	silence  time.Duration // if it is suspect
 	before   uint64        // the frame of the Hello before the silence
 	provenAt time.Time
 	hellos   int // since the silence
+}
+
+// jitter judges the time since the node's last Hello (§5.2).
+func (n *node) jitter() {
+	p, period := &n.pulse, n.period()
+	// A Hello that answers the peer's keeps the peer's time.
+	answer := n.now.Sub(n.peer.helloAt) < hasty
+	n.helloAt = n.now
+	if period == 0 || answer || n.now.Nanosecond()%int(coarseTick) == 0 || (n.now.Sub(p.since)-period).Abs() > period/500 {
+		p.even = 0
+	} else if p.even++; p.even == evenIntervals && n.first("prophet-timer-jitter") {
+		n.raise("prophet-timer-jitter", fmt.Sprintf("sent its Hellos at %d equal intervals of %s", evenIntervals, seconds(period)), "random jitter of up to 5% either way")
+	}
 }
 
 // beat takes a Hello.

@@ -130,6 +130,16 @@ var validTalks = map[string]func(t *talk, a, b *router){
 		a.send(offer(0))
 		t.idle(40*second, syn)
 	},
+	"a further bundle is requested later": func(t *talk, a, _ *router) {
+		t.upToOffer()
+		a.send(response(0, accept(0, 1)))
+		t.Wait(5 * second)
+		a.send(response(0, accept(0, 2)))
+	},
+	"an Error is sent as a request": func(_ *talk, a, b *router) {
+		a.open()
+		b.result(prophet.NoSuccessAck, 0xff).send(complaint(0x80, 0), b.hello(ack))
+	},
 	"a Response uses its own ID for an endpoint": func(t *talk, a, _ *router) {
 		t.upToOffer()
 		taken := accept(0, 1)

@@ -68,7 +68,7 @@ func (o *Observer) forwarded() bool {
 		return true
 	}
 	if before := s.recent[0].station; before != p.Station && before != [6]byte{} && p.Station != [6]byte{} {
-		s.mixed = true // two interfaces may have the one address
+		o.mix(s) // two interfaces may have the one address
 	}
 	copy(s.recent[1:], s.recent[:])
 	s.recent[0] = transmission{sum: p.sum, ttl: p.TTL, station: p.Station, frame: p.at.Frame, time: p.at.Time}

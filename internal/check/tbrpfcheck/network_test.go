@@ -138,7 +138,8 @@ func TestARunOfSeveralRoutersIsSilent(t *testing.T) {
 
 // Several monitors each hear a share of a long run, by clocks that disagree.
 func TestMergedCapturesOfLongRunsAreSilent(t *testing.T) {
-	for seed := range 16 {
+	// In run 926, a clock that is a little behind comes in during the silence of a restart.
+	for _, seed := range []int{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 926} {
 		p := settings[seed%len(settings)]
 		n := newNetwork(seed, p, seed%3 == 0)
 		packets := n.run(1500)

@@ -7,6 +7,7 @@ package tbrpfcheck
 
 import (
 	"net/netip"
+	"time"
 
 	"github.com/dtnscope/dtnscope/dissect"
 	"github.com/dtnscope/dtnscope/dissect/rules"
@@ -30,6 +31,8 @@ type Observer struct {
 	stations map[[6]byte]station
 	links    int  // of all senders
 	merged   bool // some sender's HELLOs have come out of order
+	// skew is the longest that a copy of a HELLO has come after it. Two clocks may differ by that much.
+	skew time.Duration
 
 	packet  packet
 	cursor  wire.Cursor

@@ -12,8 +12,9 @@ const maxOvertaken = 3
 // like the point at which a merged capture goes over to a clock that is ahead.
 type restart struct {
 	before, after sighting
-	earlier       int // HELLOs in the run that before ended
-	hellos        int // since the jump; 0 if none waits
+	margin        time.Duration // by which after came too soon
+	earlier       int           // HELLOs in the run that before ended
+	hellos        int           // since the jump; 0 if none waits
 
 	copied  bool // one of them is the packet that had its number before
 	changed bool // one differs from the packet that had its number in the earlier run
@@ -23,15 +24,18 @@ type restart struct {
 func (o *Observer) renumbering(s *sender, now sighting, unbroken bool) {
 	r, step, gap := &s.restart, int(now.hseq-s.last.hseq), now.at.Time.Sub(s.last.at.Time)
 	// Lost HELLOs would each have taken more than NBR_HOLD_TIME/128.
-	sudden := step > maxHoldCount && gap < s.rhythm.pace()/128*time.Duration(step)
+	margin := s.rhythm.pace()/128*time.Duration(step) - gap
+	sudden := step > maxHoldCount && margin > 0
 	// Two jumps that go all the way round are two clocks taking turns.
 	returned := step+s.step > 256
 	switch s.step = step; {
 	case unbroken:
 	case step != 1 && (r.hellos > 0 || returned || sudden && step >= 256-maxOvertaken || gap < 0):
 		s.mixed, o.merged = true, true
+		o.judge.Forgot("TBRPF HELLOs are out of order, as in captures that were merged by different clocks: " +
+			"from there on, most rules that compare packets were not checked")
 	case sudden && s.rhythm.known() && now.routerID == s.last.routerID:
-		*r = restart{before: s.last, after: now, earlier: int(min(now.number-s.runStart.number, 256))}
+		*r = restart{before: s.last, after: now, margin: margin, earlier: int(min(now.number-s.runStart.number, 256))}
 		o.confirm(s, now)
 		return
 	}
@@ -51,7 +55,7 @@ func (o *Observer) confirm(s *sender, now sighting) {
 		r.changed = true
 	}
 	switch r.hellos++; {
-	case s.mixed || o.merged:
+	case s.mixed || o.merged || o.skew >= r.margin:
 		r.hellos = 0
 	// Another clock would hardly come in at the first number, and then be alone for long.
 	case r.changed && r.hellos >= confirmations, r.after.hseq <= 1 && !r.copied && r.hellos >= patience:
@@ -62,6 +66,8 @@ func (o *Observer) confirm(s *sender, now sighting) {
 			fmt.Sprintf("a silence of twice NBR_HOLD_TIME, or the number %d + NBR_HOLD_COUNT", r.before.hseq+1),
 			r.before.at.Frame, now.at.Frame)
 	case now.hseq == r.before.hseq:
-		r.hellos, s.mixed = 0, r.copied
+		if r.hellos = 0; r.copied {
+			o.mix(s)
+		}
 	}
 }

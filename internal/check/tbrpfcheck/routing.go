@@ -35,7 +35,7 @@ func (o *Observer) topology(m *tbrpf.Message) {
 		o.stop("tbrpf-topology-zero-bits", fmt.Sprintf("set the last option bit of a %s", m.Type), "zero")
 	case m.Reserved != 0:
 		o.stop("tbrpf-topology-zero-bits", fmt.Sprintf("sent 0x%02x in the second octet of a long %s", m.Reserved, m.Type), "zero")
-	case int(m.NRL)+int(m.NRNL) > n:
+	case int(m.NRL)+int(m.NRNL) > n && m.Type != tbrpf.TopologyDelete: // which §8.4.6 makes without them
 		o.stop("tbrpf-topology-counts", fmt.Sprintf("gave NRL %d and NRNL %d in a %s for %s", m.NRL, m.NRNL, m.Type, m.RouterID),
 			fmt.Sprintf("a sum of at most %d, the number of its heads", n))
 	case implicit != p.update.implicit:

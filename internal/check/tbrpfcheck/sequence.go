@@ -55,6 +55,13 @@ type sender struct {
 	claims    []claim // the oldest first
 }
 
+// mix takes a sign that the packets from one address are not those of one interface, by one clock.
+func (o *Observer) mix(s *sender) {
+	s.mixed = true
+	o.judge.Forgot("a TBRPF address has several MAC addresses, or its HELLOs were captured twice: " +
+		"from there on, most rules that compare its packets were not checked")
+}
+
 // A sighting is a HELLO in the capture.
 type sighting struct {
 	at       judge.Place
@@ -97,6 +104,9 @@ func (o *Observer) repeated(s *sender) {
 	p, pace := &o.packet, s.rhythm.pace()
 	gap, span := p.at.Time.Sub(s.repeatedAt), p.at.Time.Sub(s.last.at.Time)
 	differs := p.sum != s.sums[s.last.hseq]
+	if !differs {
+		o.skew = max(o.skew, span.Abs())
+	}
 	switch {
 	case differs && gap.Abs() < burstTime:
 		s.splits = true

@@ -180,6 +180,9 @@ func TestUnusualButValid(t *testing.T) {
 		"a capture that follows itself": func(c *synth.Capture) {
 			rounds(c, 24, func(i int) { c.UDP(a, group, plain(request(i%12))) })
 		},
+		"a DELETE with counts that it has no use for": func(c *synth.Capture) {
+			c.UDP(a, group, unhex(padded+"47010203 c0000201 c0000202"))
+		},
 		"a header of one octet": func(c *synth.Capture) {
 			c.UDP(a, group, unhex("40 02007000 010100 03007001 00000102"))
 		},
@@ -192,13 +195,35 @@ func TestUnusualButValid(t *testing.T) {
 	}
 }
 
-func TestMemoryIsBounded(t *testing.T) {
-	var senders, links synth.Capture
+// The router is silent for over two intervals, but a clock that is behind stamps its next HELLOs too.
+func TestASecondClockDoesNotShortenARestart(t *testing.T) {
+	var c synth.Capture
+	rounds(&c, 6, func(i int) { c.UDP(a, group, plain(request(3+i))) })
+	c.Wait(800 * time.Millisecond)
+	for i := range 4 {
+		for _, wait := range []time.Duration{400, 550} {
+			c.UDP(a, group, plain(request(3+i, addrB)))
+			c.Wait(wait * time.Millisecond)
+		}
+	}
+	if found := checktest.Findings(c.Packets); len(found) > 0 {
+		t.Errorf("it raises:%s", checktest.Describe(found))
+	}
+}
+
+func TestWhatGoesUnjudgedIsWarnedOf(t *testing.T) {
+	var senders, links, clocks, again, stations synth.Capture
+	rounds(&clocks, 8, func(i int) {
+		clocks.UDP(a, group, plain(request(100+i)))
+		clocks.UDP(a, group, plain(request(i)))
+	})
+	rounds(&again, 24, func(i int) { again.UDP(a, group, plain(request(i%12))) })
+	rounds(&stations, 4, func(i int) { overEthernet(&stations, byte(i), 1, synth.UDP(a, group, plain(request(i)))) })
 	for _, addr := range many(1, 4097) {
 		senders.UDP(netip.AddrPortFrom(addr, tbrpf.Port).String(), group, plain(request(1)))
 	}
 	rounds(&links, 18, func(i int) { links.UDP(a, group, plain(request(i, many(byte(i), 4000)...))) })
-	for _, c := range []synth.Capture{senders, links} {
+	for _, c := range []synth.Capture{senders, links, clocks, again, stations} {
 		var warnings []string
 		j := &judge.Judge{Found: func(f *rules.Finding) { t.Error(f.Message()) }, Warn: func(text string) { warnings = append(warnings, text) }}
 		if err := watch.Run(synth.Source(c.Packets), dissect.Options{}, tbrpfcheck.New(j)); err != nil || len(warnings) != 1 {
