@@ -7,7 +7,6 @@ package tbrpfcheck
 
 import (
 	"net/netip"
-	"time"
 
 	"github.com/dtnscope/dtnscope/dissect"
 	"github.com/dtnscope/dtnscope/dissect/rules"
@@ -29,10 +28,8 @@ type Observer struct {
 
 	senders  map[netip.AddrPort]*sender // by source address and destination port
 	stations map[[6]byte]station
-	links    int  // of all senders
-	merged   bool // some sender's HELLOs have come out of order
-	// skew is the longest that a copy of a HELLO has come after it. Two clocks may differ by that much.
-	skew time.Duration
+	links    int // of all senders
+	clocks
 
 	packet  packet
 	cursor  wire.Cursor

@@ -31,9 +31,7 @@ func (o *Observer) renumbering(s *sender, now sighting, unbroken bool) {
 	switch s.step = step; {
 	case unbroken:
 	case step != 1 && (r.hellos > 0 || returned || sudden && step >= 256-maxOvertaken || gap < 0):
-		s.mixed, o.merged = true, true
-		o.judge.Forgot("TBRPF HELLOs are out of order, as in captures that were merged by different clocks: " +
-			"from there on, most rules that compare packets were not checked")
+		o.merge(s)
 	case sudden && s.rhythm.known() && now.routerID == s.last.routerID:
 		*r = restart{before: s.last, after: now, margin: margin, earlier: int(min(now.number-s.runStart.number, 256))}
 		o.confirm(s, now)
@@ -59,7 +57,9 @@ func (o *Observer) confirm(s *sender, now sighting) {
 		r.hellos = 0
 	// Another clock would hardly come in at the first number, and then be alone for long.
 	case r.changed && r.hellos >= confirmations, r.after.hseq <= 1 && !r.copied && r.hellos >= patience:
-		r.hellos = 0
+		if r.hellos = 0; o.othersLeapt(s, r.before) {
+			return
+		}
 		o.judge.Raise(r.after.at, "tbrpf-restart",
 			fmt.Sprintf("went from HELLO %d to HELLO %d within %s, and counted on from there",
 				r.before.hseq, r.after.hseq, rounded(r.after.at.Time.Sub(r.before.at.Time))),

@@ -55,13 +55,6 @@ type sender struct {
 	claims    []claim // the oldest first
 }
 
-// mix takes a sign that the packets from one address are not those of one interface, by one clock.
-func (o *Observer) mix(s *sender) {
-	s.mixed = true
-	o.judge.Forgot("a TBRPF address has several MAC addresses, or its HELLOs were captured twice: " +
-		"from there on, most rules that compare its packets were not checked")
-}
-
 // A sighting is a HELLO in the capture.
 type sighting struct {
 	at       judge.Place
@@ -129,7 +122,9 @@ func (o *Observer) repeated(s *sender) {
 			return
 		}
 	}
-	s.repeats = confirmations
+	if s.repeats = confirmations; o.othersLeapt(s, s.last) {
+		return
+	}
 	o.raise("tbrpf-hseq-increments", fmt.Sprintf("used the sequence number %d again after %s", s.last.hseq, rounded(span)),
 		fmt.Sprint(s.last.hseq+1), s.last.at.Frame)
 }
@@ -143,6 +138,7 @@ func (o *Observer) advance(s *sender, now sighting) {
 	unbroken := next && gap < 2*s.rhythm.pace() && s.runStart.number <= s.count &&
 		(now.routerID == s.last.routerID || now.explicit != s.last.explicit)
 	if s.count > 0 {
+		o.noteLeap(s, now)
 		o.renumbering(s, now, unbroken)
 	}
 	if next && !s.mixed {
