@@ -53,6 +53,7 @@ var prophetHello = []entry{
 	{"prophet-keepalive", "5.2.1 5.2 5.1 4.3.1", Must, visible | live,
 		"On an established link, a router sends a Hello each time its timer expires.",
 		"It shows after three periods and 5 seconds, unless a burst of Hellos then points to a stalled connection. " +
+			"One silence of both routers, after which they go on, may be a jump of the capture's clock. " +
 			"A SYN serves as well as an ACK, and the peer's SYN restarts the timer (§5.1)."},
 	{"prophet-ack-rate", "5.2.1", Should, visible | live | implied,
 		"A router sends at most two ACKs in one period of its timer.",

@@ -15,7 +15,8 @@ type greeting struct {
 	instance    uint16
 	timer       uint64
 	eid         endpoint
-	helloAt     time.Time // of its latest
+	helloAt     time.Time // of its latest Hello
+	resumedAt   time.Time // of the latest that came after a long silence
 	stale       bool      // messages have gone by unseen since its last Hello
 
 	sent        [prophet.ACK + 1]int  // by function

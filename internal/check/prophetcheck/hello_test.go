@@ -130,6 +130,18 @@ var timerScenes = []scene{
 		t.Wait(10 * second)
 		a.say(ack)
 	}},
+	{"prophet-keepalive", addrA, "no Hello for 40.0 s", func(t *talk, a, b *router) {
+		a.open()
+		t.exchange()
+		for i := range 2 { // the first silence of both may be the clock's
+			t.Wait(either(t, 40*second, 10*second))
+			if a.say(ack); i == 0 {
+				b.say(ack)
+			}
+		}
+		t.Wait(3 * second)
+		a.send(define(0))
+	}},
 	{"prophet-timer-jitter", addrA, "16 equal intervals of 10.0 s", func(t *talk, a, b *router) {
 		a.open()
 		t.exchange()

@@ -43,6 +43,8 @@ type link struct {
 	upset     bool // a router may have dropped or begun again its dictionary and its exchange
 	dictionary
 	lastExchange time.Time // of any TLV of the information exchange
+	// stoodStill is when both nodes were first found overdue together, as they are if the capture's clock jumps.
+	stoodStill time.Time
 }
 
 // A node is one router of a link, and what it has sent.

@@ -44,7 +44,6 @@ func (n *node) jitter() {
 	p, period := &n.pulse, n.period()
 	// A Hello that answers the peer's keeps the peer's time.
 	answer := n.now.Sub(n.peer.helloAt) < hasty
-	n.helloAt = n.now
 	if period == 0 || answer || n.now.Nanosecond()%int(coarseTick) == 0 || (n.now.Sub(p.since)-period).Abs() > period/500 {
 		p.even = 0
 	} else if p.even++; p.even == evenIntervals && n.first("prophet-timer-jitter") {
@@ -55,11 +54,17 @@ func (n *node) jitter() {
 // beat takes a Hello.
 func (n *node) beat() {
 	p := &n.pulse
-	p.since, p.frame, p.offset, p.restart = n.now, n.frame, n.tcp.Sent, false
-	if p.hellos++; p.hellos > 1 {
+	if p.hellos++; p.hellos > 1 || p.since.Before(n.stoodStill) {
 		p.silence = 0
 	}
+	if n.now.Sub(n.helloAt) > n.patience() {
+		n.resumedAt = n.now
+	}
+	n.helloAt, p.since, p.frame, p.offset, p.restart = n.now, n.now, n.frame, n.tcp.Sent, false
 }
+
+// patience returns how long the node may go without a Hello.
+func (n *node) patience() time.Duration { return missedPeriods*n.period() + slack }
 
 // upToDate reports whether the capture has all that the peer's TCP has acknowledged
 // of the node, and the latest of it has given a record.
@@ -86,9 +91,12 @@ func (n *node) showLife(wrote bool) {
 		}
 	case p.restart:
 		p.since, p.offset, p.restart = now, n.tcp.Sent, false
-	case silence > missedPeriods*n.period()+slack+time.Duration(n.tcp.Sent-p.offset)*perByte:
+	case silence > n.patience()+time.Duration(n.tcp.Sent-p.offset)*perByte:
 		// A retransmission may take as long again as the outage did.
 		p.silence, p.before, p.provenAt, p.hellos = silence, p.frame, n.now.Add(silence), 0
+		if peer := n.peer; n.stoodStill.IsZero() && (now.Sub(peer.helloAt) > peer.patience() || peer.resumedAt.After(p.since)) {
+			n.stoodStill = n.now
+		}
 	}
 	if soon := n.now.Add(burst); wrote && p.silence > 0 && soon.Before(p.provenAt) {
 		p.provenAt = soon

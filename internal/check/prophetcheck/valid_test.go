@@ -169,6 +169,13 @@ var validTalks = map[string]func(t *talk, a, b *router){
 		a.write(p[1])
 		a.send(response(0, accept(0, 1)))
 	},
+	"the capture goes over to a clock that is ahead": func(t *talk, a, _ *router) {
+		a.open()
+		t.exchange()
+		t.idle(20*second, ack)
+		t.Wait(90 * second)
+		t.idle(40*second, ack)
+	},
 	"the peer goes out of range": func(t *talk, a, _ *router) {
 		a.open()
 		t.exchange()
