@@ -33,8 +33,8 @@ type Agent struct {
 	store     store.Store
 	reserve   store.Store // for its own records, which must get out of a full node too
 	evictable int64       // the cost of the bundles that Config.Victims may name
-	evicting  bool
-	sequence  uint64 // of the next creation timestamp
+	evicting  bool        // victims are being deleted
+	sequence  uint64      // of the next creation timestamp
 
 	lastHandle Handle
 	entries    map[Handle]*entry

@@ -30,7 +30,7 @@ type Config struct {
 	MaxLifetime time.Duration // overrides a longer lifetime (RFC 9171 §4.3.1); none
 
 	// NoClock says that the time of day cannot be trusted. Version 7 bundles are
-	// then created at time 0, and expire by their age blocks where they have them.
+	// then created at time 0, and any bundle expires by its age block or its arrival.
 	NoClock bool
 
 	DeclineCustody bool          // of bundles from other nodes, which are still forwarded

@@ -77,14 +77,14 @@ func (a *Agent) expiry(b *bundle.Bundle, received time.Time) (expires time.Time,
 	} else if a.config.NoClock {
 		born = received
 	}
-	lifetime := span(b.Version, b.Lifetime)
-	if limit := a.config.MaxLifetime; limit != 0 && limit < lifetime {
-		if born.After(received) { // or a creation time in the future would escape the limit
-			born = received
-		}
-		return born.Add(limit), true
+	expires = born.Add(span(b.Version, b.Lifetime))
+	if born.After(received) { // or a creation time in the future would escape the limit
+		born = received
 	}
-	return born.Add(lifetime), false
+	if limit := born.Add(a.config.MaxLifetime); a.config.MaxLifetime != 0 && limit.Before(expires) {
+		return limit, true
+	}
+	return expires, false
 }
 
 // end returns the first moment at which a bundle is older than its lifetime.

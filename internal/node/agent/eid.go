@@ -102,9 +102,13 @@ func checkEID(version uint8, e *bundle.EID) error {
 	return nil
 }
 
+func lacksSlash(version uint8, uri string) bool {
+	return version == 7 && strings.HasPrefix(uri, "dtn://") && uri == nodeOf(uri)
+}
+
 // parseEID returns an ID as a bundle that this node creates must have it.
 func parseEID(version uint8, uri string) (bundle.EID, error) {
-	if version == 7 && strings.HasPrefix(uri, "dtn://") && uri == nodeOf(uri) {
+	if lacksSlash(version, uri) {
 		uri += "/"
 	}
 	e, err := bundle.ParseEID(uri)

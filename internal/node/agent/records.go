@@ -79,7 +79,10 @@ func (a *Agent) sendRecord(now time.Time, e *entry, to string, record *bundle.Ad
 		record.Flags, record.FragmentOffset, record.FragmentLength = 1, id.Offset, id.Length
 	}
 	var err error
-	if record.Source, err = parseEID(id.Version, id.Source); err == nil {
+	if lacksSlash(id.Version, to) {
+		// To copy the ID would be malformed, and to mend it would be to report to another.
+		err = fmt.Errorf("endpoint ID %q lacks the slash after its node name", to)
+	} else if record.Source, err = parseEID(id.Version, id.Source); err == nil {
 		r := Request{Source: a.self(isIPN(to)), Destination: to, Flags: bundle.Administrative, Priority: e.Priority, Payload: record.Append(nil, id.Version)}
 		if failed := a.answer(now, e, r); failed != nil {
 			err = failed

@@ -33,14 +33,16 @@ func (a *Agent) Copy(now time.Time, handle Handle, id LinkID) bool {
 // stop a delivery here. An ID with Version 0 stands for all versions.
 func (a *Agent) Drop(now time.Time, id ID) (dropped bool) {
 	a.Advance(now)
+	held := false
 	for _, id := range id.inEachVersion() {
-		switch e := a.lookUp(id); {
-		case e == nil:
-			a.past.remember(now, &entry{Info: Info{ID: id, Expires: now.Add(a.config.Lifetime)}}, DeliveredElsewhere)
-		case e.job != nil && !e.Custody:
+		e := a.lookUp(id)
+		if held = held || e != nil; e != nil && e.job != nil && !e.Custody {
 			a.discard(now, e, DeliveredElsewhere)
 			dropped = true
 		}
+	}
+	if !held {
+		a.past.remember(now, &entry{Info: Info{ID: id, Expires: now.Add(a.config.Lifetime)}}, DeliveredElsewhere)
 	}
 	return dropped
 }
@@ -108,11 +110,13 @@ type history struct {
 	forgotten uint64
 }
 
-func (h *history) recall(now time.Time, id ID) memory {
-	if m := h.memories[id.digest()]; now.Before(m.until) {
-		return m
+func (h *history) recall(now time.Time, id ID) (best memory) {
+	for _, id.Version = range [...]uint8{id.Version, 0} { // Drop may not have known the version
+		if m := h.memories[id.digest()]; m.fate > best.fate && now.Before(m.until) {
+			best = m
+		}
 	}
-	return memory{}
+	return best
 }
 
 func (h *history) remember(now time.Time, e *entry, fate Acquaintance) {
