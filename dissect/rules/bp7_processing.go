@@ -54,7 +54,7 @@ var bp7Processing = []entry{
 		"The block is as it arrived, or names the node before or after the forwarder. Any other name may be an alias."},
 	{"bp7-age-grows", "5.4 4.4.2", Must, visible | live,
 		"Just before it sends a bundle, a node adds to its age the time for which it has held it.",
-		"The age is less than in each copy that the node was seen to receive, and no younger copy went another way. Too small an increase is not judged, as two links may have been captured by different clocks."},
+		"The age is less than in each copy that the node was seen to receive, and no younger copy went another way. A copy from another relay has to be over 2 seconds older. Too small an increase is not judged, as two links may have been captured by different clocks."},
 	{"bp7-retention", "5.4 5.4.2 5.6 5.7 5.9 5.10", Must, neither,
 		"A node holds a bundle while its dispatch, forwarding or reassembly is pending, and lifts each such constraint when that step ends or the bundle is deleted.",
 		"Retention constraints are internal state."},

@@ -80,7 +80,7 @@ func (o *Observer) witness(conflicts func(*sighting) bool) (best *sighting) {
 // hops, which in merged captures need not be that of their frames.
 func (o *Observer) order(e *sighting) (before, after *sighting) {
 	s := &o.now
-	if s.bySource && e.relayed() && !s.sameSession(e) || s.leadsTo(e) && !e.leadsTo(s) && !e.bySource {
+	if s.bySource && e.relayed && !s.sameSession(e) || s.leadsTo(e) && !e.leadsTo(s) && !e.bySource {
 		return s, e
 	}
 	return e, s
@@ -178,7 +178,7 @@ func flagChanges(version uint8, flags, other bundle.Flags) (list []string) {
 
 // raiseReuse spares a relay, which can only pass on what the source made.
 func (o *Observer) raiseReuse(before, after *sighting, difference string) {
-	if !after.relayed() {
+	if !after.relayed {
 		o.blame(after, timestampUnique, fmt.Sprintf("sent a second %s, with %s", o.name(), difference),
 			"a creation timestamp that the source had not used for another bundle", before.frame)
 	}

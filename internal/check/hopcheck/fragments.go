@@ -96,9 +96,9 @@ func (o *Observer) original(a, b *sighting) (blocks layout, made bool) {
 		whole = a
 	}
 	if whole == nil {
-		return nil, !b.relayed()
+		return nil, !b.relayed
 	}
-	return o.layoutOf(whole), !b.relayed() || whole != a
+	return o.layoutOf(whole), !b.relayed || whole != a
 }
 
 // placement returns the rule, if any, that a fragment breaks by having or lacking a block of its sibling.

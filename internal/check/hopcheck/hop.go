@@ -90,7 +90,10 @@ func (o *Observer) checkPreviousNode() {
 
 func (o *Observer) checkAge() {
 	s := &o.now
-	p := all(o.parents, func(p *sighting) bool { return s.hasAge && p.hasAge && s.age < p.age })
+	// Beyond the first hop an unseen copy is likely, and its age may lag by the time that it spent on links.
+	p := all(o.parents, func(p *sighting) bool {
+		return s.hasAge && p.hasAge && s.age < p.age && (!p.relayed || p.age-s.age > uint64(ageSlack.Milliseconds()))
+	})
 	if p != nil && !o.strayed(o.kin, func(e *sighting) bool { return e.age <= s.age }) {
 		o.raise(ageGrows, fmt.Sprintf("forwarded %s with an age of %d ms", o.name(), s.age),
 			fmt.Sprintf("at least the %d ms with which it got it in frame %d", p.age, p.frame), p.frame)

@@ -32,6 +32,10 @@ var hopScenarios = []scenario{
 	{"7", "previous-node-replaced", "the node before", bToC, "the hop before", relay(nil, blocks{previous("a")}, blocks{fromB})},
 	{"7", "previous-node-replaced", "the receiver", bToC, "that of the receiver", relay(nil, blocks{previous("c")}, blocks{fromB})},
 	{"7", "age-grows", "", bToC, "age of 499 ms; expected at least the 500 ms", relay(blocks{age(500)}, blocks{age(499), fromB}, blocks{age(500), fromB})},
+	{"7", "age-grows", "after another relay", "192.0.2.3:40004", "age of 2999 ms", func(n *network) {
+		n.send("bc", n.bundle(0, age(5000), fromB))
+		n.send("cd", n.bundle(0, age(pick[uint64](n, 2999, 3000)), previous("c")))
+	}},
 	{"7", "hop-limit-kept", "", bToC, "hop limit of 9; expected 8", relay(blocks{hops(0, 8)}, blocks{hops(1, 9), fromB}, blocks{hops(1, 8), fromB})},
 	{"7", "hop-count-grows", "", bToC, "one more than the 1", relay(blocks{hops(1, 8)}, blocks{hops(1, 8), fromB}, blocks{hops(2, 8), fromB})},
 	{"7", "hop-limit-obeyed", "", bToC, "hop count of 3; expected its deletion", func(n *network) {

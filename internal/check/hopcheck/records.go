@@ -24,7 +24,7 @@ func (o *Observer) checkRecord(r *dissect.Record, c *watch.Conn) {
 	if !b.HasAdmin || !a.Known(b.Version) || !s.hashed {
 		return
 	}
-	passedOn := s.relayed() && o.source != 0 || s.from.node == 0 && s.previous != 0 && s.previous != o.source
+	passedOn := s.relayed && (o.source != 0 || s.from.node == 0)
 	if passedOn || find(o.kin, func(e *sighting) bool { return e.judged || e.leadsTo(s) && !s.bySource }) != nil {
 		return
 	}

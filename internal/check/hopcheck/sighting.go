@@ -39,6 +39,7 @@ type sighting struct {
 	crc      bundle.CRCType // of the primary block
 	version  uint8
 	bySource bool // the sender announced the node of the bundle's source
+	relayed  bool // it announced another, or without a name gave another as the previous node
 	fragment bool
 	complete bool // it shows all of its blocks
 	hashed   bool // all of the payload was there
@@ -77,9 +78,6 @@ func (s *sighting) last() bool               { return s.end == s.total }
 func (s *sighting) has(f bundle.Flags) bool  { return s.primary.flags&f != 0 }
 func (s *sighting) divisible() bool          { return !s.has(bundle.NoFragmentation) }
 func (s *sighting) sameCut(e *sighting) bool { return s.fragment == e.fragment && s.extent == e.extent }
-
-// relayed reports whether the sender announced a node other than the source.
-func (s *sighting) relayed() bool { return s.from.node != 0 && !s.bySource }
 
 // sameSession reports whether two sightings are of one TCP connection, whose order is beyond doubt.
 func (s *sighting) sameSession(e *sighting) bool {
@@ -178,6 +176,7 @@ func (o *Observer) note(r *dissect.Record, c *watch.Conn) {
 
 	o.notePayload(r, c)
 	o.noteBlocks()
+	s.relayed = s.from.node != 0 && !s.bySource || s.from.node == 0 && s.previous != 0 && s.previous != o.source
 }
 
 func (o *Observer) notePayload(r *dissect.Record, c *watch.Conn) {

@@ -68,6 +68,15 @@ var unusual = []struct {
 		n.send("cb", n.bundle(0, hops(2, 9), age(0), previous("c")))
 		n.send("bd", n.bundle(0, hops(2, 9), age(10), fromB))
 	}},
+	{"7", "a relay forwards a copy that came by an unseen and slower link", func(n *network) {
+		n.send("cb", n.bundle(0, age(5000), previous("c")))
+		n.send("bd", n.bundle(0, age(4900), fromB))
+	}},
+	{"7", "a relay over UDP passes on fragments that took different paths", func(n *network) {
+		n.udp = true
+		n.send("bc", n.via("b", cut(n.bundle(0), 0, 10), private(200, bundle.Replicate)))
+		n.send("bc", n.via("b", cut(n.bundle(0), 10, 30)))
+	}},
 	{"7", "a bundle comes back", func(n *network) {
 		n.send("ab", n.bundle(0, hops(1, 9), age(1)))
 		n.send("bc", n.bundle(0, hops(2, 9), age(2), fromB))
