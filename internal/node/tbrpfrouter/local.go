@@ -87,7 +87,7 @@ const maxReroutes = 64
 // reroute brings the routes up to date, or else leaves them for the next round.
 func (r *Router) reroute() {
 	if r.reroutes++; r.reroutes <= maxReroutes {
-		r.updateSourceTree()
+		r.updateSourceTree(false)
 		r.updateRoutingTable()
 	}
 }

@@ -148,7 +148,7 @@ func (r *Router) updateAll() {
 	r.expireNeighbors()
 	r.expireLinks()
 	r.expireAssociations()
-	r.updateSourceTree()
+	r.updateSourceTree(periodic)
 	r.updateRoutingTable()
 	r.updateRN()
 	messages := r.generateAssociationMessages(r.generateUpdates(periodic))

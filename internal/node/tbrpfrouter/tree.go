@@ -29,7 +29,13 @@ func (r *Router) SourceTree() (tree []Link) {
 // Step 5.4.4 compares a path with its penalties against one without, so that the
 // first path found would keep its place however it was penalised. Here a node has
 // the penalised length as its key, and the plain one as d(v).
-func (r *Router) updateSourceTree() {
+//
+// NON_TREE_PENALTY lets history break ties, and neighbours have different
+// histories. If a reaches v through u and b through w, a router whose parent is b
+// for u and a for w believes neither link to v, and would stay without a route.
+// So the tree of a periodic update, which is sent whole in any case, is made
+// without that penalty: ties broken by router ID come out alike everywhere.
+func (r *Router) updateSourceTree(periodic bool) {
 	r.stats.TreeUpdates++
 	for _, v := range r.nodes {
 		v.oldParent, v.parent, v.pred, v.labeled = v.parent, nil, nil, false
@@ -51,7 +57,7 @@ func (r *Router) updateSourceTree() {
 		}
 		for _, l := range u.links {
 			if !l.head.labeled {
-				r.relax(u, l, u.parent, r.penalty(u, l))
+				r.relax(u, l, u.parent, r.penalty(u, l, periodic))
 			}
 		}
 	}
@@ -74,11 +80,11 @@ func (r *Router) believeNewParent(u *node) {
 }
 
 // penalty is steps 5.4.1 to 5.4.3.
-func (r *Router) penalty(u *node, l link) (penalty float64) {
+func (r *Router) penalty(u *node, l link, periodic bool) (penalty float64) {
 	if !l.reported || u.parent == u && l.head.reportedBy(u) == nil {
 		penalty = r.config.NonReportPenalty
 	}
-	if l.head.oldPred != u && u.parent != u {
+	if l.head.oldPred != u && u.parent != u && !periodic {
 		penalty += r.config.NonTreePenalty
 	}
 	return penalty
