@@ -44,7 +44,7 @@ func (c *contact) notifyACK(id BundleID, destination string) {
 	r := c.router
 	if a := r.exactAck(id); a != nil {
 		a.via = c.alarm.serial
-	} else {
+	} else if Node(destination) != r.node { // a destination repeats no ACK that it did not make
 		a = &ack{id: id, destination: destination, from: c.peer, via: c.alarm.serial}
 		if s := r.anyPart(id); s != nil {
 			a.destination, a.until, a.forget = s.Destination, s.Expires, s.Expires
@@ -55,11 +55,10 @@ func (c *contact) notifyACK(id BundleID, destination string) {
 		}
 		r.retireCovered(id, c.peer)
 	}
-	// Other peers that were asked for it are told so by their own timers, or send it all the same.
 	c.recordBundleReceived(id)
 }
 
-// anyPart returns a bundle in the table that has the same lifetime as another, being it or akin to it.
+// anyPart returns the whole of a bundle or any fragment of it, all of which have one lifetime.
 func (r *Router) anyPart(id BundleID) *stored {
 	if parts := r.fragments[id.whole()]; parts != nil {
 		return parts.first.value

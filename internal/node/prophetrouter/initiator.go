@@ -31,6 +31,7 @@ type initiator struct {
 
 	offerOpen          bool // the last TLV had the more flag
 	offered, requested ordered[BundleID, offer]
+	reached            uint64 // the latest place among the requests whose bundle has come
 }
 
 // An offer is a bundle that the peer has and this node wants.
@@ -39,6 +40,9 @@ type offer struct {
 	entry prophet.Offer // as a response lists it
 	size  uint64        // of its payload, or 0 if that was not given
 	final bool          // it ends here, or leaves the zone here
+
+	place uint64    // among the requests
+	until time.Time // when all the tries for it would be over
 }
 
 // A claim keeps a bundle that one peer has been asked for from being asked of another.
@@ -184,8 +188,9 @@ func (c *contact) answerOffer() {
 	var fresh []BundleID
 	for _, o := range selected {
 		if !i.requested.has(o.id) {
+			o.place, o.until = i.requested.serial+1, r.now.Add(c.patience())
 			i.requested.put(o.id, o)
-			r.awaited[o.id], fresh = claim{c, r.now.Add(c.patience())}, append(fresh, o.id)
+			r.awaited[o.id], fresh = claim{c, o.until}, append(fresh, o.id)
 		}
 	}
 	switch {
@@ -223,12 +228,24 @@ func (c *contact) recordBundleReceived(id BundleID) {
 	if !i.requested.has(id) {
 		return
 	}
+	i.reached, i.timeouts = max(i.reached, i.requested.get(id).place), 0
 	c.unrequest(id)
-	i.timeouts = 0
+	c.abandonOvertaken()
 	if c.startInitiatorTimer(); i.requested.len() == 0 && !i.offerOpen {
 		c.allRequestsDone()
 	}
 	c.schedule()
+}
+
+// abandonOvertaken stops waiting for old requests that later ones have overtaken. The link
+// works, so the peer has lost those bundles since its offer, and has no way to say so.
+func (c *contact) abandonOvertaken() {
+	for o := range c.initiator.requested.all() {
+		if o.place > c.initiator.reached || o.until.After(c.router.now) {
+			return
+		}
+		c.unrequest(o.id)
+	}
 }
 
 // allRequestsDone sends an empty response (§4.3.5). Offers between exchanges do not put off the next.
@@ -262,6 +279,7 @@ func (c *contact) initiatorTimeout() {
 	case r.agent.Receiving != nil && r.agent.Receiving(c.peer):
 		c.startInitiatorTimer()
 	default:
+		c.abandonOvertaken()
 		// A bundle may have come in other pieces than were offered.
 		for o := range i.requested.all() {
 			if !r.wants(o) {

@@ -113,7 +113,7 @@ func (c *contact) responseArrives(h *prophet.Header, t *prophet.TLV) {
 		c.fail(h, ProtocolError, "a response came in the middle of a RIB")
 		return
 	}
-	accepted, delivered := c.sendBundles(t.Offers)
+	accepted, gone := c.sendBundles(t.Offers)
 	continued := l.responseOpen
 	if l.responseOpen = t.Flags&prophet.More != 0; l.responseOpen {
 		if l.state == waitMore {
@@ -123,15 +123,16 @@ func (c *contact) responseArrives(h *prophet.Header, t *prophet.TLV) {
 		return
 	}
 	// A response may list what it declines (§4.3.5). If that is all, no bundle will pass.
-	if !accepted && !continued && (len(t.Offers) == 0 || l.state != sndBundle) {
+	declined := !accepted && !continued && (len(t.Offers) == 0 || l.state != sndBundle)
+	if declined || gone && l.transfers == 0 {
 		c.requestsDone()
 		return
 	}
 	c.releaseOffer()
 	l.state, l.timeouts, l.timer = sndBundle, 0, c.router.now.Add(c.patience())
 	c.checkInitiatorStartPoint(AfterResponse)
-	if delivered {
-		c.makeOffer(false) // its ACK tells the peer not to wait
+	if gone {
+		c.makeOffer(false) // if it has an ACK, that tells the peer not to wait
 	}
 }
 

@@ -115,8 +115,8 @@ func (c *contact) sendOffers() {
 }
 
 // sendBundles is "Record Requests" and "Send Bundles". It reports whether the peer
-// accepted anything, and whether any of that has been delivered meanwhile.
-func (c *contact) sendBundles(entries []prophet.Offer) (accepted, delivered bool) {
+// accepted anything, and whether any of that is gone since the offer.
+func (c *contact) sendBundles(entries []prophet.Offer) (accepted, gone bool) {
 	r := c.router
 	var ids []BundleID
 	for i := range entries {
@@ -125,15 +125,17 @@ func (c *contact) sendBundles(entries []prophet.Offer) (accepted, delivered bool
 		if !ok || !e.IsAccepted(version) || e.Flags&prophet.Acknowledged != 0 {
 			continue
 		}
-		accepted, delivered = true, delivered || r.ackFor(id) != nil
-		if s := r.bundles.get(id); s != nil && c.startTransfer(s) {
+		accepted = true
+		if s := r.bundles.get(id); s == nil || !s.routable(r.now) {
+			gone = true
+		} else if c.startTransfer(s) {
 			ids = append(ids, id)
 		}
 	}
 	if len(ids) > 0 {
 		r.emit(Send{c.id, c.peer, ids})
 	}
-	return accepted, delivered
+	return accepted, gone
 }
 
 // startTransfer reports whether a request is for something that was offered, and is no duplicate.
@@ -141,7 +143,7 @@ func (c *contact) startTransfer(s *stored) bool {
 	now, m := c.router.now, c.marks[s]
 	earlier, busy := s.transfers[c.node]
 	switch {
-	case !m.offered || !s.routable(now):
+	case !m.offered:
 		return false
 	case !m.sent.IsZero() && now.Sub(m.sent) < soonestRetry:
 		return false
