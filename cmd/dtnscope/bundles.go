@@ -65,7 +65,7 @@ its fate as far as the capture shows.`,
 				c.Appended()
 			})
 			tracker.OnLimit = func() {
-				c.Say("warning: the longest idle journeys are now written early, so a bundle that comes again gets a second one; --max-tracked raises the limit")
+				c.Say("warning: the longest idle or largest journeys are now written early, so a bundle that comes again gets a second one; --max-tracked raises the limit")
 			}
 			err := observe(cmd, c, &in, paths, tracker)
 			if tracker.Flush(); len(rows) > 0 {

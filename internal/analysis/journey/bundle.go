@@ -24,6 +24,9 @@ func (t *Tracker) bundle(r *dissect.Record, c *watch.Conn) {
 	var x *transfer
 	if c != nil {
 		s := &t.session(c)[r.Side]
+		if !s.awaits(r.Body) {
+			t.close(s, c, r.Side)
+		}
 		if x = s.current; x != nil {
 			x.recorded = true
 		} else if hop.placeOn(c, r.Side); r.Incomplete {
@@ -40,9 +43,9 @@ func (t *Tracker) bundle(r *dissect.Record, c *watch.Conn) {
 	e := t.addHop(hop, b, r.Body, x)
 	doubtful := r.Doubtful || hasBadCRC(b)
 	if b.HasAdmin {
-		t.report(e, b, &b.Admin, at, doubtful)
+		t.report(e, r, &b.Admin, doubtful)
 	} else if record := t.assemble(e, b); record != nil {
-		t.report(e, b, record, at, doubtful || e.record.doubtful)
+		t.report(e, r, record, doubtful || e.record.doubtful)
 	}
 }
 
@@ -113,8 +116,9 @@ func hasBadCRC(b *bundle.Bundle) bool {
 	return bad
 }
 
-// report adds the record that the bundle b of a journey holds to the journey of its subject.
-func (t *Tracker) report(carrier *entry, b *bundle.Bundle, r *bundle.AdminRecord, at Moment, doubtful bool) {
+// report adds the record that a bundle of a journey holds to the journey of its subject.
+func (t *Tracker) report(carrier *entry, seen *dissect.Record, r *bundle.AdminRecord, doubtful bool) {
+	b, at := seen.Bundle, Moment{seen.Frame, seen.Time}
 	if !r.Known(b.Version) {
 		return
 	}
@@ -134,7 +138,7 @@ func (t *Tracker) report(carrier *entry, b *bundle.Bundle, r *bundle.AdminRecord
 	e := t.find(id, unique, at)
 	report := Report{
 		Statement: s, Seen: at, From: carrier.Source, To: adu.URI(&b.Destination), Created: b.Created,
-		Claimed: claimed(b.Version, r), Copies: 1, Doubtful: doubtful,
+		Claimed: claimed(b.Version, r), Copies: 1, Doubtful: doubtful, via: seen.Src.Addr(),
 	}
 	room := cap(e.Reports)
 	e.Reports = append(e.Reports, report)

@@ -2,6 +2,7 @@ package journey
 
 import (
 	"cmp"
+	"net/netip"
 	"slices"
 
 	"github.com/dtnscope/dtnscope/dissect/bundle"
@@ -27,7 +28,7 @@ func (j *Journey) foldReports() {
 	folded := j.Reports[:0]
 	for _, r := range j.Reports {
 		key := r
-		key.Seen, key.Doubtful = Moment{}, false
+		key.Seen, key.Doubtful, key.via = Moment{}, false, netip.Addr{}
 		if i, ok := first[key]; ok {
 			folded[i].Copies++
 			folded[i].Doubtful = folded[i].Doubtful && r.Doubtful

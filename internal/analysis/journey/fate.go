@@ -2,6 +2,7 @@ package journey
 
 import (
 	"cmp"
+	"net/netip"
 	"slices"
 
 	"github.com/dtnscope/dtnscope/dissect/bundle"
@@ -52,7 +53,9 @@ type evidence struct {
 	delivered, deleted, received, sent tally
 
 	passedOn map[string]bool // by node
-	lastSent uint64          // the frame at which the last whole transfer began
+	// The hosts that passed it on without a name, as over UDP. A node's reports tell its host.
+	nameless map[netip.Addr]bool
+	lastSent uint64 // the frame at which the last whole transfer began
 	last     *Hop
 }
 
@@ -66,6 +69,9 @@ func (v *evidence) addHop(j *Journey, h *Hop) {
 	all := !h.Fragment && h.Carried == j.Length
 	if h.whole() {
 		v.passedOn[adu.Node(h.From.Name())], v.lastSent = true, h.Start.Frame
+		if host := h.From.Addr.Addr(); h.From.Node == "" && !host.IsLoopback() && host != h.To.Addr.Addr() {
+			v.nameless[host] = true
+		}
 		v.sent.add("", adu.Run(h.Payload.Start, h.Carried), all, h.End)
 	} else if h.Outcome != Refused {
 		v.sent.add("", adu.Run(h.Payload.Start, h.Carried), false, h.End)
@@ -94,7 +100,7 @@ func (v *evidence) addReport(j *Journey, r *Report) {
 	if r.Asserts(bundle.Deleted) {
 		v.deleted.add(r.From, r.Fragment, all, r.Seen).reason = r.Reason
 	}
-	if r.Asserts(bundle.Forwarded) {
+	if r.Asserts(bundle.Forwarded) || v.nameless[r.via] {
 		v.passedOn[adu.Node(r.From)] = true
 	}
 	switch had := r.Status != 0 || r.Succeeded; {
@@ -107,7 +113,7 @@ func (v *evidence) addReport(j *Journey, r *Report) {
 
 // decide finds the fate.
 func (j *Journey) decide() {
-	v := evidence{passedOn: map[string]bool{}}
+	v := evidence{passedOn: map[string]bool{}, nameless: map[netip.Addr]bool{}}
 	for i := range j.Hops {
 		v.addHop(j, &j.Hops[i])
 	}

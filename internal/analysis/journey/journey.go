@@ -171,6 +171,8 @@ type Report struct {
 	// Doubtful says that its record was, or that it had a bad CRC. It does not count
 	// towards the Fate or the Handovers.
 	Doubtful bool
+
+	via netip.Addr // the host that sent its first captured copy
 }
 
 // A Handover is a node's taking custody.

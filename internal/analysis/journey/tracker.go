@@ -16,6 +16,9 @@ import (
 // DefaultLimit is the bytes that a Tracker holds unless it is told otherwise.
 const DefaultLimit = 128 << 20
 
+// minOversize spares ordinary journeys under a low limit.
+const minOversize = 1 << 20
+
 // What things count against the limit, beside their text. A list that grows by
 // doubling has up to as much room again as it uses.
 const (
@@ -37,6 +40,7 @@ type Tracker struct {
 	limit, held int
 	byID        map[adu.ID]*entry
 	idle        list.List // of *entry, the longest idle first
+	oversize    *entry    // one that holds over a quarter of the limit
 	begun       uint64
 	sessions    map[uint64]*[2]sender
 
@@ -54,8 +58,8 @@ type entry struct {
 }
 
 // New returns a tracker that holds about limit bytes at most. It calls emit, which
-// may keep its argument, for the longest idle journeys past that, and for the rest
-// in Flush.
+// may keep its argument, for the longest idle journeys past that, for any that takes
+// a quarter of it alone, and for the rest in Flush.
 func New(limit int, emit func(*Journey)) *Tracker {
 	return &Tracker{emit: emit, limit: limit, byID: map[adu.ID]*entry{}, sessions: map[uint64]*[2]sender{}}
 }
@@ -112,19 +116,29 @@ func (t *Tracker) touch(e *entry, at Moment) {
 }
 
 func (t *Tracker) charge(e *entry, cost int) {
-	e.cost += cost
 	t.held += cost
+	// Growing and printing one long list takes several times its size.
+	if e.cost += cost; e.cost > max(t.limit/4, minOversize) {
+		t.oversize = e
+	}
 }
 
 func (t *Tracker) makeRoom() {
-	for t.held > t.limit && t.idle.Len() > 0 {
-		if t.Early++; t.Early == 1 && t.OnLimit != nil {
-			t.OnLimit()
-		}
-		e := t.idle.Front().Value.(*entry)
-		e.Early = true
-		t.giveOut(e)
+	if e := t.oversize; e != nil {
+		t.oversize = nil
+		t.giveOutEarly(e)
 	}
+	for t.held > t.limit && t.idle.Len() > 0 {
+		t.giveOutEarly(t.idle.Front().Value.(*entry))
+	}
+}
+
+func (t *Tracker) giveOutEarly(e *entry) {
+	if t.Early++; t.Early == 1 && t.OnLimit != nil {
+		t.OnLimit()
+	}
+	e.Early = true
+	t.giveOut(e)
 }
 
 func (t *Tracker) giveOut(e *entry) {

@@ -1,6 +1,8 @@
 package journey
 
 import (
+	"bytes"
+
 	"github.com/dtnscope/dtnscope/dissect"
 	"github.com/dtnscope/dtnscope/dissect/bundle"
 	"github.com/dtnscope/dtnscope/dissect/tcpcl"
@@ -32,6 +34,7 @@ type transfer struct {
 	declared   uint64 // the bytes that the segments announced
 	open       bool   // it may get more segments
 	recorded   bool   // it has given a bundle record
+	lost       bool   // the capture lost track of its side, so its end may have gone by unseen
 	doubtful   bool
 
 	outcome  Outcome
@@ -122,9 +125,15 @@ func (t *Tracker) close(s *sender, c *watch.Conn, side dissect.Side) *transfer {
 	return x
 }
 
+// awaits reports whether a bundle is that of the current transfer, and not one that was found after a gap.
+func (s *sender) awaits(body wire.Span) bool {
+	x, n := s.current, min(len(s.head), len(body.Bytes))
+	return x != nil && (!x.lost || !x.recorded && n > 0 && bytes.Equal(s.head[:n], body.Bytes[:n]))
+}
+
 // settle says why a transfer stopped short, if it did.
 func (t *Tracker) settle(x *transfer, outcome Outcome) {
-	if x != nil && x.outcome == Unfinished {
+	if x != nil && x.outcome == Unfinished && !x.lost {
 		x.outcome = outcome
 		t.update(x)
 	}
@@ -160,8 +169,10 @@ func (t *Tracker) Event(e *dissect.Event, c *watch.Conn) {
 	sides := t.session(c)
 	switch e.Kind {
 	case dissect.LostTrack:
-		t.close(&sides[e.Side], c, e.Side)
-		sides[e.Side].lost = true
+		s := &sides[e.Side]
+		if s.lost = true; s.current != nil { // its bundle record may yet come
+			s.current.lost, s.current.open = true, false
+		}
 	case dissect.Closed:
 		t.settle(t.close(&sides[e.Side], c, e.Side), Cut)
 	case dissect.Reset:
