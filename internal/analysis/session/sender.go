@@ -1,7 +1,9 @@
 package session
 
 import (
+	"cmp"
 	"slices"
+	"sort"
 	"time"
 
 	"github.com/dtnscope/dtnscope/dissect"
@@ -11,7 +13,7 @@ import (
 const (
 	// maxWaiting bounds the segments that wait for an acknowledgement, as all do where none are sent.
 	maxWaiting = 1 << 14
-	// lookAhead bounds the waiting segments that one acknowledgement can pass over.
+	// lookAhead bounds the waiting transfers that one acknowledgement can pass over.
 	lookAhead = 1 << 10
 )
 
@@ -22,6 +24,7 @@ type sender struct {
 	open    bool // a transfer is under way, and was seen from its start
 	total   uint64
 	waiting []waiting
+	refused uint64 // the ordinal of the latest transfer that was
 
 	segmentsLost, acksLost bool
 
@@ -31,6 +34,7 @@ type sender struct {
 
 // A waiting segment is one that has not been acknowledged.
 type waiting struct {
+	ordinal         uint64 // of its transfer among the sender's, from 1
 	transfer, total uint64
 	last            bool
 	sent            time.Time
@@ -79,15 +83,13 @@ func (s *sender) segment(p *Peer, r *dissect.Record) {
 	if len(s.waiting) == maxWaiting {
 		s.waiting, s.segmentsLost = s.waiting[1:], true
 	}
-	s.waiting = append(s.waiting, waiting{m.TransferID, s.total, m.Has(tcpcl.End), r.Time})
+	s.waiting = append(s.waiting, waiting{p.Transfers, m.TransferID, s.total, m.Has(tcpcl.End), r.Time})
 }
 
 func (s *sender) ack(p *Peer, r *dissect.Record) {
 	m := r.TCPCL
-	i := slices.IndexFunc(s.waiting[:min(len(s.waiting), lookAhead)], func(w waiting) bool {
-		return w.transfer == m.TransferID && w.total == m.Length
-	})
-	if i < 0 {
+	i, found := s.find(m)
+	if !found {
 		return
 	}
 	w := s.waiting[i]
@@ -100,11 +102,33 @@ func (s *sender) ack(p *Peer, r *dissect.Record) {
 	}
 }
 
+// find returns the first waiting segment that an acknowledgement fits.
+func (s *sender) find(m *tcpcl.Message) (int, bool) {
+	compare := func(w waiting, m *tcpcl.Message) int {
+		return cmp.Or(cmp.Compare(w.transfer, m.TransferID), cmp.Compare(w.total, m.Length))
+	}
+	for at, passed := 0, 0; at < len(s.waiting) && passed < lookAhead; passed++ {
+		rest, n := s.waiting[at:], 1
+		if len(rest) > 1 && rest[1].ordinal == rest[0].ordinal {
+			n = sort.Search(len(rest), func(i int) bool { return rest[i].ordinal != rest[0].ordinal })
+		}
+		if i, found := slices.BinarySearchFunc(rest[:n], m, compare); found && rest[0].ordinal != s.refused {
+			return at + i, true
+		}
+		at += n
+	}
+	if m.Version == 4 { // whose IDs ascend (RFC 9174 §5.2.1)
+		i, found := slices.BinarySearchFunc(s.waiting, m, compare)
+		return i, found && s.waiting[i].ordinal != s.refused
+	}
+	return 0, false
+}
+
 // refuse drops the segments of the refused transfer, which in version 3 is the oldest
 // that waits. There a refusal may repeat for each segment, so it stands for only one.
 func (s *sender) refuse(m *tcpcl.Message) {
 	if len(s.waiting) > 0 && s.waiting[0].transfer == m.TransferID {
-		s.waiting = s.waiting[1:]
+		s.refused, s.waiting = s.waiting[0].ordinal, s.waiting[1:]
 	}
 }
 

@@ -151,3 +151,47 @@ func TestMissingHandshakeCostsOnlyTheRoles(t *testing.T) {
 		t.Errorf("%+v", s)
 	}
 }
+
+// segments leaves out the acknowledgements of a transfer.
+func segments(turns []synth.Turn) []synth.Turn {
+	return slices.DeleteFunc(slices.Clone(turns), func(t synth.Turn) bool { return t.Side == synth.Server })
+}
+
+func TestOneAcknowledgementForManySegments(t *testing.T) {
+	for _, version := range []uint8{3, 4} {
+		var c synth.Capture
+		conn := connect(&c, synth.Greeting(version))
+		for id, size := range []int{3000, 0} {
+			turns := synth.Transfer(version, uint64(id), synth.Bundle(6, "dtn://a/x", 0, make([]byte, size)), 2)
+			conn.Play(append(segments(turns), turns[len(turns)-1]))
+		}
+		if p := only(t, c.Packets).Peers[dissect.Client]; p.Acknowledged != 2 || p.AckDelay.Max != step {
+			t.Errorf("version %d: %+v", version, p)
+		}
+	}
+}
+
+func TestManyUnansweredTransfersHideNoLaterOne(t *testing.T) {
+	var c synth.Capture
+	conn, data := connect(&c, synth.Greeting(4)), synth.Bundle(6, "dtn://a/x", 0, nil)
+	const unanswered = 1500
+	for id := range uint64(unanswered) {
+		conn.Play(segments(synth.Transfer(4, id, data, 1000)))
+	}
+	conn.Play(synth.Transfer(4, unanswered, data, 1000))
+	if p := only(t, c.Packets).Peers[dissect.Client]; p.Acknowledged != 1 || p.AckDelay.Max != step {
+		t.Errorf("%+v", p)
+	}
+}
+
+func TestARefusedTransferTakesNoLaterAcknowledgement(t *testing.T) {
+	var c synth.Capture
+	conn := connect(&c, synth.Greeting(3))
+	turns := synth.Transfer(3, 0, synth.Bundle(6, "dtn://a/x", 0, make([]byte, 900)), 400)
+	conn.Play(append(segments(turns), synth.Say(synth.Server, tcpcl.Message{Version: 3, Type: tcpcl.Refuse})))
+	c.Wait(time.Minute)
+	conn.Play(append(segments(turns), turns[len(turns)-1]))
+	if p := only(t, c.Packets).Peers[dissect.Client]; p.Acknowledged != 1 || p.AckDelay.Max != step {
+		t.Errorf("%+v", p)
+	}
+}
