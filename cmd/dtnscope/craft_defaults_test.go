@@ -119,3 +119,15 @@ func TestWiresharkOpensWhatCraftWrites(t *testing.T) {
 		t.Errorf("tshark objects to %s", got)
 	}
 }
+
+func TestABundleWithoutAClockGetsAnAgeUnlessToldNotTo(t *testing.T) {
+	const clockless, rule = `{"bundle":{"creation_time":0}}`, "bp7-age-required"
+	if records := recordsOf(t, crafts(t, clockless)); !strings.Contains(records, `"age":0`) || strings.Contains(records, "findings") {
+		t.Errorf("by default: %s", records)
+	}
+	for _, allow := range []string{rule, "bp7-age-*", "bp7"} {
+		if records := recordsOf(t, crafts(t, clockless, "--allow", allow)); !strings.Contains(records, rule) {
+			t.Errorf("--allow %s: %s", allow, records)
+		}
+	}
+}

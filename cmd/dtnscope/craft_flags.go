@@ -12,7 +12,7 @@ import (
 
 	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/hextext"
 	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/suggest"
-	"github.com/dtnscope/dtnscope/dissect/rules"
+	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/verdict"
 	"github.com/dtnscope/dtnscope/internal/craft"
 )
 
@@ -35,7 +35,8 @@ func (f *craftFlags) register(cmd *cobra.Command) {
 	set.IntVar(&f.truncate, "truncate", 0, "keep `N` bytes of the last message, or if N is negative, cut so many off")
 	set.StringVar(&f.trailing, "append", "", "add bytes, in `HEX`, to the last message")
 	set.IntVar(&f.Record, "record", 0, "put those faults only in the message of record `N`, counted from 1")
-	set.StringSliceVar(&f.allow, "allow", nil, "let the result break `RULES`")
+	set.StringSliceVar(&f.allow, "allow", nil, "let the result break `RULES`: IDs, patterns such as 'bp7-crc-*', or protocols")
+	_ = cmd.RegisterFlagCompletionFunc("allow", completeRule) // the flag exists
 	set.BoolVar(&f.Invalid, "invalid", false, "let the result break any rule")
 	set.BoolVar(&f.Fill, "fill", false, "put zeros in place of a payload that a record counts but lacks")
 	set.StringVar(&f.now, "now", "", "the `TIME` for what names none, such as 2026-01-02T03:04:05Z (default the present)")
@@ -60,31 +61,17 @@ func (f *craftFlags) options(cmd *cobra.Command) (o craft.Options, err error) {
 			return o, fmt.Errorf("--append: %w", err)
 		}
 	}
-	if o.Allow, err = allowedRules(f.allow); err != nil {
-		return o, err
+	allowed, err := verdict.Select(f.allow)
+	if err != nil {
+		return o, fmt.Errorf("--allow: %w", err)
+	}
+	for r := range allowed {
+		o.Allow = append(o.Allow, r.ID)
 	}
 	if o.Edits, err = f.edits(); err == nil && o.Record > 0 && len(o.Edits) == 0 && o.Truncate == nil && o.Append == nil {
 		err = fmt.Errorf("--record %d says where a fault goes, and no flag asks for one", o.Record)
 	}
 	return o, err
-}
-
-func allowedRules(names []string) (ids []rules.ID, err error) {
-	for _, name := range names {
-		id := rules.ID(strings.TrimSpace(name))
-		if ids = append(ids, id); rules.Find(id) != nil {
-			continue
-		}
-		var known []string
-		for r := range rules.All() {
-			known = append(known, string(r.ID))
-		}
-		if best, ok := suggest.Nearest(name, known); ok {
-			return nil, fmt.Errorf("--allow: there is no rule %q; did you mean %s?", name, best)
-		}
-		return nil, fmt.Errorf("--allow: there is no rule %q; `dtnscope rules` lists them", name)
-	}
-	return ids, nil
 }
 
 func (f *craftFlags) edits() (edits []craft.Edit, err error) {

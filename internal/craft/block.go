@@ -25,9 +25,9 @@ func (m *message) readBlocks(o *object, c *bundleCodec) {
 	}
 	sources := []node{o.key("payload"), o.key("payload_hex"), o.key("admin")}
 	wanted := slices.ContainsFunc(sources, func(n node) bool { return n.given() && !n.unedited() })
-	if c.Payload() == nil && (wanted || !m.sealed || !o.peek("blocks").given()) {
+	for _, kind := range c.impliedBlocks(o, wanted || !m.sealed) {
 		objects = append(objects, node{path: o.path + ".blocks", line: o.line, rec: o.rec}.object())
-		c.Blocks = append(c.Blocks, bundle.Block{Type: bundle.PayloadBlock})
+		c.Blocks = append(c.Blocks, bundle.Block{Type: kind})
 	}
 
 	free, payload := uint64(2), c.Payload()
@@ -57,6 +57,18 @@ func (m *message) readBlocks(o *object, c *bundleCodec) {
 		m.checks = append(m.checks, func() { computed(length, len(blk.Data), fmt.Sprintf("block[%d].block_length", i)) })
 		block.done(fmt.Sprintf("a block of type %d in version %d", blk.Type, c.Version))
 	}
+}
+
+// impliedBlocks returns the types of the blocks that a bundle needs and its list lacks.
+func (c *bundleCodec) impliedBlocks(o *object, payloadWanted bool) []bundle.BlockType {
+	listed := o.peek("blocks").given()
+	switch {
+	case c.Payload() != nil || listed && !payloadWanted:
+		return nil
+	case c.Version == 7 && c.Created.Time == 0 && !listed && !o.rec.sealed() && !o.rec.allows("bp7-age-required"):
+		return []bundle.BlockType{bundle.AgeBlock, bundle.PayloadBlock} // RFC 9171 §4.4.2
+	}
+	return []bundle.BlockType{bundle.PayloadBlock}
 }
 
 func (c *bundleCodec) blockType(o *object) bundle.BlockType {

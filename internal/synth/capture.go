@@ -1,4 +1,5 @@
-// Package synth makes up traffic for tests and benchmarks.
+// Package synth makes up traffic for tests and benchmarks, and the packets in
+// which craft checks and writes its messages.
 package synth
 
 import (

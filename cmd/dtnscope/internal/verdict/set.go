@@ -3,6 +3,7 @@ package verdict
 import (
 	"fmt"
 	"path"
+	"slices"
 	"strings"
 
 	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/suggest"
@@ -13,7 +14,7 @@ import (
 type Set map[*rules.Rule]bool
 
 // Select returns the rules that patterns name. A pattern is an ID, an ID with
-// stars in it, or a protocol.
+// stars in it, a protocol, or a specification as in rfc9171.
 func Select(patterns []string) (Set, error) {
 	set := Set{}
 	for _, given := range patterns {
@@ -22,7 +23,7 @@ func Select(patterns []string) (Set, error) {
 			continue
 		}
 		for r := range rules.All() {
-			if matches, _ := path.Match(pattern, string(r.ID)); matches || r.Protocol() == pattern {
+			if matches, _ := path.Match(pattern, string(r.ID)); matches || slices.Contains(families(r), pattern) {
 				set[r], found = true, true
 			}
 		}
@@ -35,6 +36,16 @@ func Select(patterns []string) (Set, error) {
 		return nil, fmt.Errorf("there is no rule %q; `dtnscope rules` lists them", given)
 	}
 	return set, nil
+}
+
+// families returns the names that a rule shares with others: its protocol, that as
+// `read --proto` calls it, and its specification.
+func families(r *rules.Rule) []string {
+	anyVersion := strings.TrimRight(r.Protocol(), "0123456789")
+	if anyVersion == "bp" {
+		anyVersion = "bundle"
+	}
+	return []string{r.Protocol(), anyVersion, strings.ToLower(strings.ReplaceAll(r.Spec, " ", ""))}
 }
 
 // Names returns each protocol, and the IDs of its rules.
