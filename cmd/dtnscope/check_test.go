@@ -137,3 +137,23 @@ func TestClosedPipeDoesNotPassAFaultyCapture(t *testing.T) {
 		t.Errorf("exits with %d", code)
 	}
 }
+
+func TestRulesGoByTheirOtherNames(t *testing.T) {
+	for name, protocols := range map[string]string{"tcpcl": "tcpcl3 tcpcl4", "bundle": "bp4 bp6 bp7", "RFC9171": "bp7"} {
+		if succeed(t, "rules", name) != succeed(t, strings.Fields("rules "+protocols)...) {
+			t.Errorf("%s is not %s", name, protocols)
+		}
+	}
+}
+
+func TestTheVerdictOwnsUpToACutDatagram(t *testing.T) {
+	var c synth.Capture
+	c.UDP("192.0.2.1:4556", "192.0.2.2:4556", synth.Bundle(7, "dtn://a/x", 0, make([]byte, 300)))
+	if r := checkOf(t, synth.File(c.Packets)); r.stdout != "no findings in 1 message\n" {
+		t.Errorf("whole: %+v", r)
+	}
+	c.Packets[0].Data = c.Packets[0].Data[:200]
+	if r := checkOf(t, synth.File(c.Packets)); r.code != exitOK || !strings.Contains(r.stdout, "was not judged") {
+		t.Errorf("cut: %+v", r)
+	}
+}

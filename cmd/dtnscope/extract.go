@@ -41,8 +41,11 @@ in .admin. Any other goes on with .incomplete, .bad-crc or .conflict.`,
 			if err := cmp.Or(out.check(), choice.check()); err != nil {
 				return err
 			}
-			if folder == "" {
+			switch folder {
+			case "":
 				return errors.New("name a folder for the files with --out")
+			case "-":
+				return errors.New("--out: the files cannot go to standard output; name a folder")
 			}
 			if isPipe(c.Stdout) {
 				c.Stdout = unread{c.Stdout}

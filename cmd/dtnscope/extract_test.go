@@ -103,3 +103,10 @@ func TestBundlesAndExtractEscapeEndpoints(t *testing.T) {
 		}
 	}
 }
+
+func TestExtractMakesNoFolderOfADash(t *testing.T) {
+	r := runWith(t, nil, "extract", "--out", "-", sample("dtn2-udpcl.pcap"))
+	if r.code != exitFailed || r.stdout != "" || !strings.Contains(r.stderr, "name a folder") {
+		t.Errorf("%+v", r)
+	}
+}

@@ -59,6 +59,9 @@ The exit code is 0 whatever the page says; use check for a verdict.`,
 				c.Buffer = page.Bytes()
 				return nil
 			}
+			if err := checkReportFile(out); err != nil { // -w may have saved a capture there since
+				return err
+			}
 			if err := os.WriteFile(out, page.Bytes(), 0o666); err != nil {
 				return fmt.Errorf("--out: %w", err)
 			}

@@ -92,6 +92,10 @@ func TestReportReplacesNoCapture(t *testing.T) {
 	if r := runWith(t, nil, "report", "--out", path, sample("dtn2-udpcl.pcap")); r.code != exitFailed || !bytes.Equal(readFile(t, path), content) {
 		t.Errorf("exits with %d: %s", r.code, r.stderr)
 	}
+	saved := filepath.Join(t.TempDir(), "saved")
+	if r := runWith(t, nil, "report", "--out", saved, "-w", saved, path); r.code != exitFailed || succeed(t, "read", saved) != succeed(t, "read", path) {
+		t.Errorf("with -w to the same file, exits with %d: %s", r.code, r.stderr)
+	}
 	page := filepath.Join(t.TempDir(), "page.html")
 	runWith(t, nil, "report", "--out", page, "no-such.pcap")
 	if _, err := os.Stat(page); err == nil {

@@ -103,8 +103,11 @@ func (t *Tally) Add(f *rules.Finding) (first bool) {
 }
 
 // Record implements watch.Observer.
-func (t *Tally) Record(r *dissect.Record, _ *watch.Conn) {
+func (t *Tally) Record(r *dissect.Record, c *watch.Conn) {
 	t.Records++
+	if c == nil && r.Incomplete && r.Err == nil { // a datagram that was captured in part
+		t.unjudgedBytes = true
+	}
 	if protocol := protocolOf(r); protocol != "" {
 		t.note(r.Proto, protocol)
 	}
