@@ -1,0 +1,73 @@
+package node
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/dtnscope/dtnscope/dissect/tbrpf"
+	"github.com/dtnscope/dtnscope/internal/node/core"
+	"github.com/dtnscope/dtnscope/internal/node/multicast"
+	"github.com/dtnscope/dtnscope/internal/node/tbrpfrouter"
+)
+
+// A radio is the sockets of one TBRPF router.
+type radio struct {
+	conn    *multicast.Conn
+	failing []bool // by interface, so that one that is down is reported once
+}
+
+// listenTBRPF opens the interfaces by their names, and gives each its address and MTU.
+// An Address in the settings says only which version of IP is meant; none is IPv4.
+func (n *Node) listenTBRPF() (loops []func(), _ error) {
+	routers := slices.Clone(n.config.Core.TBRPF)
+	for index := range routers {
+		interfaces, group := slices.Clone(routers[index].Interfaces), netip.AddrFrom4([4]byte{224, 0, 0, 2})
+		var names []string
+		for _, i := range interfaces {
+			if names = append(names, i.Name); i.Address.Is6() {
+				group = netip.IPv6LinkLocalAllRouters()
+			}
+		}
+		conn, err := multicast.Open(netip.AddrPortFrom(group, cmp.Or(n.config.TBRPFPort, tbrpf.Port)), names...)
+		if err != nil {
+			return nil, fmt.Errorf("TBRPF: %w", err)
+		}
+		for i, found := range conn.Interfaces() {
+			interfaces[i].Address, interfaces[i].MTU = found.Address, cmp.Or(interfaces[i].MTU, found.MTU)
+		}
+		routers[index].Interfaces = interfaces
+		n.listeners, n.radios = append(n.listeners, conn), append(n.radios, radio{conn, make([]bool, len(names))})
+		loops = append(loops, func() {
+			n.repeat("TBRPF", func() error {
+				g, err := conn.Receive()
+				if err == nil {
+					n.do(func(now time.Time) { n.core.ReceiveTBRPF(now, index, g.Interface, g.Source.Addr(), g.Data) })
+				}
+				return err
+			})
+		})
+	}
+	n.config.Core.TBRPF = routers
+	return loops, nil
+}
+
+func (r *radio) send(n *Node, p core.Multicast) {
+	err := r.conn.Send(p.Interface, p.Data)
+	if err != nil && !r.failing[p.Interface] {
+		n.tell(core.Problem{Err: fmt.Errorf("TBRPF: %w", err)})
+	}
+	r.failing[p.Interface] = err != nil
+}
+
+// Routes returns the routing tables of the TBRPF routers, one after the other.
+func (n *Node) Routes() (routes []tbrpfrouter.Route) {
+	n.do(func(now time.Time) {
+		for index := range n.radios {
+			n.core.TBRPF(now, index, func(_ time.Time, r *tbrpfrouter.Router) { routes = append(routes, r.Routes()...) })
+		}
+	})
+	return routes
+}
