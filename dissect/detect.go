@@ -5,6 +5,7 @@ import (
 
 	"github.com/dtnscope/dtnscope/dissect/internal/flow"
 	"github.com/dtnscope/dtnscope/dissect/internal/sniff"
+	"github.com/dtnscope/dtnscope/dissect/internal/tcpclstream"
 )
 
 // detectWindow is how much of a side is kept, and looked at in one step, while
@@ -88,7 +89,7 @@ func (t *detector) judge(e *evidence, doomed int) *streamProtocol {
 	undecided := e.late
 	for i, p := range streamProtocols {
 		if e.Start() == 0 {
-			switch p.opens(t.d, e.From(0), doomed > 0) {
+			switch t.opens(p, e, doomed > 0) {
 			case flow.Yes:
 				return p
 			case flow.Maybe:
@@ -104,6 +105,15 @@ func (t *detector) judge(e *evidence, doomed int) *streamProtocol {
 	}
 	e.rejected = !undecided
 	return nil
+}
+
+// opens judges the first bytes that are held of a side.
+func (t *detector) opens(p *streamProtocol, e *evidence, final bool) flow.Verdict {
+	verdict := p.opens(t.d, e.From(0), final)
+	if verdict == flow.No && p.proto == TCPCL && !e.late && t.addrs[flow.Server].Port() == p.port {
+		return tcpclstream.OpensAmiss(e.From(0), final)
+	}
+	return verdict
 }
 
 func (t *detector) usesPort(port uint16) bool {

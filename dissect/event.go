@@ -28,20 +28,28 @@ const (
 	Opened       EventKind = iota // its protocol was recognised; Side is the client
 	Started                       // the capture has the side's SYN, and so follows it from its first byte
 	Sent                          // the side's bytes up to Offset are in; the records that they complete come next
-	Acknowledged                  // the side's TCP has received the other side's bytes up to Offset
+	Acknowledged                  // the side's TCP has received the other side's bytes up to Offset, or its FIN there
 	Gap                           // the capture lacks some of the side's bytes before Offset
 	LostTrack                     // messages of the side may have gone by without a record
 	Encrypted                     // the side went on inside TLS, and gives no more records
 	Closed                        // the side sent FIN
 	Reset                         // the side sent RST
 	Ended                         // nothing more comes; Side is the client
+
+	// Skewed says that the times of the connection's packets cannot be compared, as
+	// when it was captured at two places whose clocks differ. It comes at most once.
+	Skewed
+	// Conflict says that packets disagree about the same bytes, as when unrelated captures
+	// are merged. All later records of the connection are Doubtful. It comes at most once.
+	Conflict
 )
 
 // An Event is what records do not tell about a TCP connection with one of the
 // protocols. Events and records come in causal order: a sender had not received
 // anything that comes after its message. The exception is a side that has lost
 // track: its records wait until the search is sure of them, and may then follow
-// their answers. The offset of an acknowledgement or a gap is one too high if it
+// their answers; and what it sent unseen may answer anything that comes before its
+// next record. The offset of an acknowledgement or a gap is one too high if it
 // covers a FIN that the capture has not shown.
 type Event struct {
 	Kind       EventKind

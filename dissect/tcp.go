@@ -5,6 +5,7 @@ import (
 
 	"github.com/dtnscope/dtnscope/dissect/internal/flow"
 	"github.com/dtnscope/dtnscope/dissect/internal/tcp"
+	"github.com/dtnscope/dtnscope/dissect/internal/tcpclstream"
 )
 
 // A streamProtocol is a protocol that runs over TCP.
@@ -69,6 +70,12 @@ func (c *connection) follow(p *streamProtocol, version uint8) {
 			c.LostTrack(side, c.conn.First)
 		}
 	}
+	if c.conn.Skewed() {
+		c.Skewed(flow.Client, c.conn.First)
+	}
+	if c.conn.Conflicting() {
+		c.Conflict(flow.Client, c.conn.First)
+	}
 }
 
 func (c *connection) Data(side flow.Side, at flow.Stamp, data []byte) {
@@ -110,6 +117,28 @@ func (c *connection) Lacking(side flow.Side, at flow.Stamp) {
 	if c.lacking[side] = true; c.follower != nil {
 		c.LostTrack(side, at)
 	}
+}
+
+func (c *connection) Skewed(side flow.Side, at flow.Stamp) {
+	if c.follower != nil {
+		c.event(Skewed, side, at, 0)
+	}
+}
+
+// Conflict makes all further records doubtful. The bytes that came first are still read.
+func (c *connection) Conflict(side flow.Side, at flow.Stamp) {
+	if c.follower == nil {
+		return
+	}
+	c.Unreadable(side, at, "packets disagree about the same bytes of the stream, so the rest of the connection is not judged; "+
+		"if unrelated captures were merged, take them one at a time")
+	if session, ok := c.follower.(*tcpclstream.Session); ok {
+		session.Distrust()
+	}
+	c.doubtful = true
+	c.LostTrack(flow.Client, at)
+	c.LostTrack(flow.Server, at)
+	c.event(Conflict, side, at, 0)
 }
 
 func (c *connection) End(side flow.Side, at flow.Stamp, how flow.Ending) {

@@ -18,6 +18,8 @@ type Conn struct {
 	former [2]span
 	stream Stream
 
+	repeats, skewed, conflicting bool // see merged.go
+
 	ignored  bool
 	reset    bool
 	spent    bool // nothing more is delivered
@@ -54,7 +56,7 @@ func (c *Conn) add(at flow.Stamp, s *packet.Segment) {
 	h, peer := &c.halves[side], &c.halves[side.Other()]
 	h.heard = true
 	if s.RST {
-		c.noteReset(side, at, s.Seq)
+		c.noteReset(side, at, s)
 		return
 	}
 	seq, carries := s.Seq, s.Len() > 0 || s.FIN
@@ -70,15 +72,14 @@ func (c *Conn) add(at flow.Stamp, s *packet.Segment) {
 
 	next := chunk{data: s.Payload, missing: s.Missing, fin: s.FIN, at: at}
 	if s.ACK && peer.started {
-		if acked := peer.offset(s.Ack); acked <= peer.pos+maxAhead {
-			if bytes := peer.withoutFIN(acked); bytes > peer.acked && c.stream != nil {
-				c.stream.Acknowledged(side, at, bytes)
-			}
-			next.answers, peer.acked = acked, max(peer.acked, acked)
-		}
+		next.answers = c.acknowledge(side, at, peer.offset(s.Ack), carries)
+	}
+	if carries {
+		next.offset = h.offset(seq)
+		c.checkClock(side, &next)
 	}
 	if carries && !h.ended {
-		if next.offset = h.offset(seq); s.FIN {
+		if s.FIN {
 			h.hasFIN, h.length = true, next.offset+int64(s.Len())
 		}
 		c.accept(side, &next)
@@ -88,12 +89,36 @@ func (c *Conn) add(at flow.Stamp, s *packet.Segment) {
 	}
 }
 
+// acknowledge takes a side's acknowledgement, and returns it unless it is absurd.
+func (c *Conn) acknowledge(side flow.Side, at flow.Stamp, acked int64, carries bool) int64 {
+	peer := &c.halves[side.Other()]
+	if acked > peer.pos+maxAhead {
+		return 0
+	}
+	if acked > peer.acked {
+		// A bare answer to a FIN shows that the side was there, and had not closed.
+		if bytes := peer.withoutFIN(acked); c.stream != nil && (bytes > peer.acked || !carries && !c.halves[side].hasFIN) {
+			c.stream.Acknowledged(side, at, bytes)
+		}
+		peer.acked, peer.ackedAt = acked, at.Time
+	}
+	return acked
+}
+
 // noteReset heeds a RST only at the sequence number that its receiver expects
 // (RFC 5961 §3.2). Missing a true one merely keeps the connection in the table.
-func (c *Conn) noteReset(side flow.Side, at flow.Stamp, seq uint32) {
-	h := &c.halves[side]
-	if offset := h.offset(seq); c.reset || h.started && offset != h.pos && offset != h.pos+1 && offset != h.acked {
+func (c *Conn) noteReset(side flow.Side, at flow.Stamp, s *packet.Segment) {
+	h, peer := &c.halves[side], &c.halves[side.Other()]
+	offset := h.offset(s.Seq)
+	if c.reset || h.started && offset != h.pos && offset != h.pos+1 && offset != h.acked {
 		return
+	}
+	// Its numbers may be the only trace of a FIN.
+	if c.stream != nil && h.started && !h.hasFIN && offset > h.pos {
+		c.stream.Lacking(side, at)
+	}
+	if c.stream != nil && s.ACK && peer.started && !peer.hasFIN && peer.offset(s.Ack) > peer.pos {
+		c.stream.Lacking(side.Other(), at)
 	}
 	c.reset, c.resetAt, c.resetBy, c.resetIn = true, c.table.now, side, at
 	c.table.lingering = append(c.table.lingering, c)
@@ -110,7 +135,7 @@ func (c *Conn) deliver(side flow.Side, next *chunk) {
 	h := &c.halves[side]
 	dataEnd := next.offset + int64(len(next.data))
 	end := dataEnd + int64(next.missing)
-	if h.ended || end < h.pos || end == h.pos && !next.fin {
+	if c.compare(side, next); h.ended || end < h.pos || end == h.pos && !next.fin {
 		return
 	}
 	// A message is complete when the last of its packets is in, whichever that is.
@@ -127,6 +152,7 @@ func (c *Conn) deliver(side flow.Side, next *chunk) {
 	}
 	if dataEnd > h.pos {
 		data := next.data[h.pos-next.offset:]
+		c.remember(h, data)
 		h.pos = dataEnd
 		c.streamFor(side).Data(side, h.stamp, data)
 	}

@@ -1,6 +1,10 @@
 package tcp
 
-import "github.com/dtnscope/dtnscope/dissect/internal/flow"
+import (
+	"time"
+
+	"github.com/dtnscope/dtnscope/dissect/internal/flow"
+)
 
 // A half is one side of a connection. Its offsets count bytes from the first
 // one, in 64 bits, so that nothing else has to know that sequence numbers wrap.
@@ -18,6 +22,8 @@ type half struct {
 	acked   int64  // the furthest that the peer has acknowledged
 	excused int64  // acknowledgements up to here hold nothing back any more
 	stamp   flow.Stamp
+	ackedAt time.Time // when acked last rose
+	witness *witness
 
 	queue  queue
 	queued int // bytes, with chunkCost for each chunk
@@ -47,6 +53,10 @@ type chunk struct {
 	answers int64 // how much of the other side the sender had acknowledged
 	at      flow.Stamp
 }
+
+// isProbe reports whether a chunk may be TCP's keep-alive with its byte of
+// garbage, which stacks make zero (RFC 9293 §3.8.4).
+func (c *chunk) isProbe() bool { return len(c.data) == 1 && c.data[0] == 0 && !c.fin }
 
 // chunkCost is what a queued chunk costs beside its bytes.
 const chunkCost = 96

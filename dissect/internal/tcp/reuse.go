@@ -54,7 +54,9 @@ func (c *Conn) supersededBySYN(s *packet.Segment) bool {
 type span struct{ first, length uint32 }
 
 // succeed notes what the connection before this one between the same ports sent.
-func (c *Conn) succeed(former *Conn) {
+func (c *Conn) succeed(former *Conn, s *packet.Segment) {
+	// What is left of the streams that were mixed up there is still mixed.
+	c.conflicting = former.conflicting && !s.SYN
 	for side, h := range former.halves {
 		if former.Addrs != c.Addrs {
 			side = int(flow.Side(side).Other())

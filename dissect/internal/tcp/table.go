@@ -34,6 +34,9 @@ type Stream interface {
 	Acknowledged(side flow.Side, at flow.Stamp, offset int64)
 	// Lacking tells that what comes next answers bytes of a side that were not delivered.
 	Lacking(side flow.Side, at flow.Stamp)
+	// Skewed and Conflict tell when Conn.Skewed and Conn.Conflicting become true.
+	Skewed(side flow.Side, at flow.Stamp)
+	Conflict(side flow.Side, at flow.Stamp)
 }
 
 // Config is what a Table needs.
@@ -68,6 +71,7 @@ type Table struct {
 	conns       map[key]*Conn
 	open, spent ring
 	last        *Conn
+	witnesses   witnesses
 
 	now       time.Duration
 	nextSweep time.Duration
@@ -90,10 +94,14 @@ func (t *Table) Add(at flow.Stamp, s *packet.Segment) {
 	case c.isStraggler(s):
 		return
 	default:
-		former := c
+		former, copied := c, c.isCopy(s)
+		if copied {
+			former.noteSkew(former.sideOf(s), at)
+		}
 		t.remove(former, flow.Unseen)
 		c = t.create(at, s)
-		c.succeed(former)
+		c.skewed = copied
+		c.succeed(former, s)
 	}
 	t.last = c
 	if c.spent {

@@ -37,6 +37,7 @@ type reader struct {
 	version uint8  // 0 until known
 	mayTLS  bool   // the contact header offered TLS, and nothing has followed it
 	doubt   uint8  // transfers that must still begin before a place found by search is trusted
+	mixed   bool   // its bytes may be those of several connections
 	mru     uint64 // the largest segment that this side accepts; 0 if unknown
 	last    flow.Stamp
 
@@ -49,6 +50,8 @@ type reader struct {
 	transfer transfer
 	search   *search
 }
+
+func (r *reader) doubtful() bool { return r.doubt > 0 || r.mixed }
 
 func (r *reader) read(at flow.Stamp, data []byte) {
 	if r.state == lost && at.Time.Sub(r.last.Time) >= pause {
@@ -137,7 +140,7 @@ func (r *reader) decode(data []byte) (size int, whole bool) {
 	} else {
 		m.Err = m.DecodeHeader(c, r.version)
 	}
-	m.Header, m.Body, m.Incomplete, m.Doubtful = data[:c.Offset()], wire.Span{}, false, r.doubt > 0
+	m.Header, m.Body, m.Incomplete, m.Doubtful = data[:c.Offset()], wire.Span{}, false, r.doubtful()
 	return c.Offset(), !c.Short()
 }
 

@@ -82,6 +82,9 @@ func (s *Session) Gap(side flow.Side, at flow.Stamp, gap flow.Gap) { s.sides[sid
 // End implements flow.Stream.
 func (s *Session) End(side flow.Side, at flow.Stamp, how flow.Ending) { s.sides[side].end(at, how) }
 
+// Distrust makes all that follows doubtful.
+func (s *Session) Distrust() { s.sides[0].mixed, s.sides[1].mixed = true, true }
+
 // Opens judges the first bytes of a side. With final, no more will follow them.
 func Opens(head []byte, final bool) flow.Verdict {
 	switch {

@@ -64,7 +64,7 @@ func (r *reader) beginSegment(at flow.Stamp, header, rest []byte) []byte {
 	orphan := r.doubt == fullDoubt && !m.Has(tcpcl.Start)
 	if r.doubt > 0 && m.Has(tcpcl.Start) {
 		r.doubt--
-		m.Doubtful = r.doubt > 0
+		m.Doubtful = r.doubtful()
 	}
 
 	if m.Has(tcpcl.Start|tcpcl.End) && m.Length <= uint64(len(rest)) {
@@ -72,7 +72,7 @@ func (r *reader) beginSegment(at flow.Stamp, header, rest []byte) []byte {
 		m.Body = wire.Span{Offset: len(header), Bytes: m.Data}
 		t.unanswered = m.Length
 		r.sink.Message(r.side, at, m)
-		r.finished = Transfer{Data: wire.Span{Bytes: m.Data}, Ended: true, Doubtful: r.doubt > 0}
+		r.finished = Transfer{Data: wire.Span{Bytes: m.Data}, Ended: true, Doubtful: r.doubtful()}
 		r.sink.Transfer(r.side, at, &r.finished)
 		return rest[t.unanswered:]
 	}
@@ -159,7 +159,7 @@ func (r *reader) closeTransfer(at flow.Stamp, ended bool, why string) {
 	switch {
 	case t.orphan || t.refused && !ended:
 	case grade >= sniff.Weak:
-		r.finished = Transfer{Data: t.data.Span, Ended: ended, Lost: t.data.Lost, Doubtful: r.doubt > 0}
+		r.finished = Transfer{Data: t.data.Span, Ended: ended, Lost: t.data.Lost, Doubtful: r.doubtful()}
 		r.sink.Transfer(r.side, at, &r.finished)
 	case t.headless:
 		r.sink.Unreadable(r.side, at, fmt.Sprintf("%s of segment data belong to no transfer that had started", flow.Bytes(t.data.Len())))
@@ -170,7 +170,7 @@ func (r *reader) closeTransfer(at flow.Stamp, ended bool, why string) {
 		r.startSpill(at)
 	}
 	if t.spilling {
-		last := Spill{Offset: t.spilled, Last: true, Ended: ended, Doubtful: r.doubt > 0}
+		last := Spill{Offset: t.spilled, Last: true, Ended: ended, Doubtful: r.doubtful()}
 		if grade == sniff.Unlike {
 			last.Offset = 0
 		}
