@@ -19,7 +19,7 @@ var tcpcl3 = []entry{
 		"A tester can connect and wait. A capture cannot tell a slow node from a listener that holds back, as §7 lets it."},
 	{"tcpcl3-magic", "4.1", Must, visible | implied,
 		`A connection begins with the four bytes "dtn!".`,
-		"It shows in a side that was captured from its start, if the other side or the user has said that the connection is TCPCL."},
+		"It shows in a side that was captured from its start, if the other side or the user has said that the connection is TCPCL, or the rest is a contact header on port 4556."},
 	{"tcpcl3-contact-reserved-flags", "4.1", Must, visible | live,
 		"The upper four flags of a contact header are zero.",
 		"They are in the header."},

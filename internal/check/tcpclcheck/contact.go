@@ -91,7 +91,8 @@ func (s *side) wrongMagic(magic []byte) {
 	s.misframed()
 	s.badMagic, s.foreign = true, true
 	if s.peer.speaks == 4 || s.listeners[s.peer.tcp.Addr] {
-		s.peer.owe(duty{rule: "tcpcl4-bad-magic-closes", cause: "a wrong magic"})
+		// Only version 3 lets a node hold such a connection open (RFC 7242 §4.2).
+		s.peer.owe(duty{rule: "tcpcl4-bad-magic-closes", cause: "a wrong magic", urgent: s.version == 4})
 	}
 }
 
@@ -140,10 +141,10 @@ func (s *side) negotiateVersion() {
 	switch {
 	case s == active && passive.mute() && s.listeners[passive.tcp.Addr]:
 		// Only another connection can tell that a silent listener is of version 4.
-		d := duty{rule: "tcpcl4-passive-answers", answer: tcpcl.Contact, cause: "a contact header", expected: "its own in answer"}
+		d := duty{rule: "tcpcl4-passive-answers", answer: tcpcl.Contact, cause: "a contact header", expected: "one in answer"}
 		if s.speaks != 4 {
 			d.rule, d.cause = "tcpcl4-version-mismatch", fmt.Sprintf("a contact header of version %d", s.speaks)
-			d.expected = "its own in answer, and SESS_TERM with reason 2 unless it speaks that version"
+			d.expected = "one in answer, and SESS_TERM with reason 2 unless it speaks that version"
 		}
 		passive.owe(d)
 	case !s.mismatched():

@@ -2,6 +2,7 @@ package tcpclcheck_test
 
 import (
 	"slices"
+	"testing"
 
 	"github.com/dtnscope/dtnscope/dissect/rules"
 	"github.com/dtnscope/dtnscope/dissect/tcpcl"
@@ -64,6 +65,16 @@ func contactCases() []checktest.Case {
 			t.wait(31)
 			t.hangUp(b)
 		}, "tcpcl4-magic"),
+		both("magic", client, "began with 64 74 78 21", func(t *talk) { t.contact(a, magic(t)); t.hangUp(b) }),
+		rule("tcpcl4-bad-magic-closes", server, "open for 2.1s after a wrong magic, until the peer closed it", func(t *talk) {
+			t.greet()
+			t = t.again()
+			if t.contact(a, magic(t)); !t.faulty {
+				t.contact(b)
+			}
+			t.wait(2.1)
+			t.fin(a)
+		}, "tcpcl4-magic"),
 		rule("tcpcl4-bad-contact-no-term", client, "with SESS_TERM", func(t *talk) {
 			t.contact(a)
 			t.contact(b, magic(t))
@@ -88,7 +99,7 @@ func contactCases() []checktest.Case {
 		rule("tcpcl4-tls-negotiated", client, "without having set", func(t *talk) { t.contacts(either(t, 0, tcpcl.CanTLS), tcpcl.CanTLS); t.raw(a, tlsRecord...) }),
 		rule("tcpcl4-passive-waits", server, "before the active", func(t *talk) { t.contact(either(t, b, a)); t.contact(either(t, a, b)) }),
 		rule("tcpcl4-contact-timeout-limit", client, "waited 1m16s", func(t *talk) { t.contact(a); t.wait(either(t, 76., 74)); t.hangUp(a) }),
-		rule("tcpcl4-passive-answers", server, "answer to a contact header", func(t *talk) {
+		rule("tcpcl4-passive-answers", server, "closed the connection without sending its contact header 1.1s later", func(t *talk) {
 			t.greet()
 			t = t.again()
 			t.contact(a)
@@ -133,4 +144,18 @@ func versionCases() []checktest.Case {
 			t.hangUp(a)
 		}),
 	)
+}
+
+func TestAListenerGetsTimeToCloseOnAWrongMagic(t *testing.T) {
+	for _, end := range []func(*talk){
+		func(t *talk) { t.wait(1.9); t.hangUp(a) },
+		func(t *talk) { t.wait(20); t.hangUp(b) },
+	} {
+		expect(t, packets(4, func(t *talk) {
+			t.greet()
+			t = t.again()
+			t.raw(a, []byte("dtx!\x04\x00")...)
+			end(t)
+		}), "tcpcl4-magic")
+	}
 }

@@ -27,6 +27,7 @@ type duty struct {
 	subject  uint64     // the header to reject, or the transfer to refuse
 	reason   uint8      // that the answer must give, unless 0
 	itemType uint16     // that called for it
+	urgent   bool       // a close that nothing gives a reason to put off
 
 	cause, expected string
 }
@@ -81,20 +82,49 @@ func (s *side) closedFirst() bool { return s.fin.happened() && s.fin.or(s.peer.c
 
 func (s *side) judgeDuties() {
 	for _, d := range s.duties {
-		dwelt := s.dwelt(d.receipt)
-		// A side that was leaving anyway need not read on, and a listener may turn anyone away unheard.
-		leaving := s.goodbye.said && s.goodbye.flags&tcpcl.Reply == 0 && s.goodbye.sent.since(d.got) < reaction
-		hasty := s.closedFirst() && d.answer != tcpcl.Contact
-		switch {
-		case d.answer == tcpcl.Unknown:
-			if dwelt >= patience {
-				s.raiseAt(s.heard.or(s.closed()), d.rule, fmt.Sprintf("kept the connection open for %s after %s", seconds(dwelt), d.cause), "it to be closed", d.sent.frame)
-			}
-		case leaving:
-		case s.closedOn(d.receipt) && (hasty || dwelt >= chance):
-			s.raiseAt(s.fin, d.rule, "closed the connection without the answer to "+d.cause, d.expected, d.sent.frame)
-		case dwelt >= patience:
-			s.raiseAt(s.heard, d.rule, fmt.Sprintf("had not given the answer to %s after %s", d.cause, seconds(dwelt)), d.expected, d.sent.frame)
+		if d.answer == tcpcl.Unknown {
+			s.judgeClose(d)
+		} else {
+			s.judgeAnswer(d)
 		}
 	}
+}
+
+func (s *side) judgeClose(d duty) {
+	dwelt := s.dwelt(d.receipt)
+	seen := fmt.Sprintf("kept the connection open for %s after %s", seconds(dwelt), d.cause)
+	outlasted := s.peer.closedFirst() && s.heard.frame > s.peer.fin.frame
+	if outlasted {
+		seen += ", until the peer closed it"
+	}
+	if dwelt >= patience || d.urgent && outlasted && dwelt >= reaction {
+		s.raiseAt(s.heard.or(s.closed()), d.rule, seen, "it to close the connection", d.sent.frame)
+	}
+}
+
+func (s *side) judgeAnswer(d duty) {
+	// A side that was leaving anyway need not read on, and a listener may turn anyone away unheard.
+	if s.goodbye.said && s.goodbye.flags&tcpcl.Reply == 0 && s.goodbye.sent.since(d.got) < reaction {
+		return
+	}
+	dwelt, closed := s.dwelt(d.receipt), s.closedOn(d.receipt)
+	answer := "its contact header"
+	if d.answer != tcpcl.Contact {
+		answer = (&tcpcl.Message{Version: 4, Type: d.answer}).Name()
+	}
+	at, how := s.fin, ""
+	switch {
+	case closed && s.closedFirst() && (d.answer != tcpcl.Contact || dwelt >= chance):
+		how = "closed the connection without sending " + answer
+		if dwelt >= chance {
+			how += " " + seconds(dwelt) + " later"
+		}
+	case closed && dwelt >= chance:
+		how = fmt.Sprintf("carried on without sending %s until the peer closed the connection %s later", answer, seconds(dwelt))
+	case dwelt >= patience:
+		at, how = s.heard, fmt.Sprintf("had not sent %s after %s", answer, seconds(dwelt))
+	default:
+		return
+	}
+	s.raiseAt(at, d.rule, "received "+d.cause+", and "+how, d.expected, d.sent.frame)
 }

@@ -20,7 +20,7 @@ func critical(itemType uint16) tcpcl.Extension {
 
 func answerCases() []checktest.Case {
 	return slices.Concat(
-		rule("tcpcl4-reject-unknown-type", server, "closed the connection", func(t *talk) { t.unknown(); t.hangUp(b) }, "tcpcl4-message-type"),
+		rule("tcpcl4-reject-unknown-type", server, "type 0x55, and closed the connection without sending MSG_REJECT", func(t *talk) { t.unknown(); t.hangUp(b) }, "tcpcl4-message-type"),
 		rule("tcpcl4-reject-unknown-type", server, "with reason 2", func(t *talk) { t.unknown(); t.reject(2, either[byte](t, 0x55, 0x04)) }, "tcpcl4-message-type"),
 		rule("tcpcl4-reject-unknown-type", server, "open for 31s", func(t *talk) {
 			t.unknown()
@@ -50,7 +50,7 @@ func answerCases() []checktest.Case {
 			t.send(1, 0, size)
 			t.hangUp(b)
 		}, "tcpcl4-session-first"),
-		rule("tcpcl4-session-item-critical", server, "0x7abc", func(t *talk) {
+		rule("tcpcl4-session-item-critical", server, "0x7abc, and carried on without sending SESS_TERM until the peer closed the connection 2s later", func(t *talk) {
 			t.greetWith(func(m, _ *message) { *m = with(*m, critical(0x7abc)) })
 			if !t.faulty {
 				t.bye(b, 4, false)

@@ -37,7 +37,7 @@ func (s *side) shutdown(m *tcpcl.Message) {
 		if m.Reason == versionMismatchV3 && peer.speaks > 3 {
 			s.raise("tcpcl3-higher-version", fmt.Sprintf("shut down because the peer announced version %d", peer.speaks), "it to carry on in version 3", peer.contact.frame)
 		}
-	case s.whole && s.records == 1 && peer.records == 1 && !peer.midMessage() && s.ready.happened() && s.now.since(s.ready) < chance:
+	case s.whole && s.records == 1 && peer.records == 1 && !peer.midMessage() && s.ready.happened() && !s.skewed && s.now.since(s.ready) < chance:
 		s.raise("tcpcl3-early-shutdown-reason", "shut down straight after the contact headers without a reason", "flag 0x02 and a reason code")
 	}
 }

@@ -29,8 +29,10 @@ type ledger struct {
 	// exact says that the next answer must be for the oldest entry.
 	exact bool
 	// loose says that some entries may have been refused, as version 3 does not tell which.
-	loose bool
-	last  entry // that was acknowledged
+	loose  bool
+	last   entry    // that was acknowledged
+	guess  guess    // while it is not exact
+	totals []uint64 // the latest different ones of entries that were made then
 }
 
 type entry struct {
@@ -56,9 +58,17 @@ func (s *side) await(m *tcpcl.Message) {
 		s.forgetSegments()
 		return
 	}
+	s.confirmAtRest()
 	n := len(l.waiting())
 	if l.exact = l.exact && (n < maxUnheard || s.peer.records > 0); !l.exact && n >= maxInexact {
 		s.settle(n - maxInexact + 1)
+		l.guess = guess{}
+	}
+	if !l.exact && s.version == 3 && !slices.Contains(l.totals, t.total) {
+		if len(l.totals) == maxInexact {
+			l.totals = slices.Delete(l.totals, 0, 1)
+		}
+		l.totals = append(l.totals, t.total)
 	}
 	if len(l.waiting()) == 0 {
 		l.oldest = s.receipt()
@@ -86,7 +96,7 @@ func (s *side) settle(n int) {
 
 func (s *side) forgetSegments() {
 	s.settle(len(s.ledger.waiting()))
-	s.ledger.exact, s.refusal = false, refusal{}
+	s.ledger.exact, s.ledger.guess, s.refusal = false, guess{}, refusal{}
 }
 
 // neverSent reports whether the side is certain not to have begun a transfer.
@@ -110,14 +120,17 @@ func (s *side) acknowledge(m *tcpcl.Message) {
 	waiting := l.waiting()
 	matches := func(e entry) bool { return e.total == m.Length && e.id == m.TransferID }
 	switch {
+	case !l.exact && s.version == 3:
+		s.guessPlace(m)
 	case !l.exact:
 		s.findPlace(m)
 	case len(waiting) > 0 && matches(waiting[0]):
 		s.accept(m, 0)
 	case s.acknowledgesRefused(m):
+	case l.guess.confirmed && len(waiting) == 0: // a backlog from before the loss after all
+		sender.forgetSegments()
 	case len(waiting) > 0 && !l.loose && waiting[0].length == m.Length && waiting[0].id == m.TransferID:
-		s.raise(s.pick("tcpcl3-ack-cumulative", "tcpcl4-ack-cumulative"), "acknowledged "+judge.Count(m.Length, "byte")+", the length of one segment",
-			fmt.Sprintf("%d, the total of the segments so far", waiting[0].total), waiting[0].frame)
+		s.misfit(m, waiting[0]).give()
 		sender.settle(1)
 	case l.last.serial != 0 && matches(l.last): // nothing forbids saying it twice
 		l.loose = l.loose || slices.ContainsFunc(waiting[:min(len(waiting), maxInexact)], matches)
@@ -126,23 +139,6 @@ func (s *side) acknowledge(m *tcpcl.Message) {
 			s.accept(m, i)
 		} else {
 			s.wrongLength(m)
-		}
-	}
-}
-
-// findPlace looks for the end of a transfer that an acknowledgement fits, which
-// shows both sides to be read aright. Only an ID can tell that it is the very one.
-func (s *side) findPlace(m *tcpcl.Message) {
-	sender := s.peer
-	if n := len(sender.ledger.waiting()); n > maxInexact {
-		sender.settle(n - maxInexact)
-	}
-	for i, e := range sender.ledger.waiting() {
-		if e.total == m.Length && e.id == m.TransferID && e.flags&tcpcl.End != 0 && (s.version == 3 || m.Has(tcpcl.End)) {
-			sender.settle(i + 1)
-			sender.trusted, s.trusted = !sender.foreign, true
-			sender.ledger.exact, sender.ledger.last, sender.refusal = s.version == 4 && !sender.muddled, e, refusal{}
-			return
 		}
 	}
 }
@@ -190,16 +186,23 @@ func (s *side) wrongLength(m *tcpcl.Message) {
 		}
 		return
 	}
-	e := l.waiting()[0]
-	expected := fmt.Sprintf("%d, the total of the segments so far", e.total)
+	s.misfit(m, l.waiting()[0]).give()
+}
+
+// misfit returns the verdict on an acknowledgement that should have been for an entry.
+func (s *side) misfit(m *tcpcl.Message, e entry) *verdict {
+	seen, expected := "acknowledged "+judge.Count(m.Length, "byte"), fmt.Sprintf("%d, the total of the segments so far", e.total)
+	rule := s.pick("tcpcl3-ack-cumulative", "tcpcl4-ack-cumulative")
 	switch {
 	case e.id != m.TransferID:
-		s.raise("tcpcl4-ack-transfer-id", fmt.Sprintf("%s of transfer %d", seen, m.TransferID), fmt.Sprintf("%d of transfer %d, which is next to be answered", e.total, e.id), e.frame)
+		rule, seen = "tcpcl4-ack-transfer-id", fmt.Sprintf("%s of transfer %d", seen, m.TransferID)
+		expected = fmt.Sprintf("%d of transfer %d, which is next to be answered", e.total, e.id)
+	case m.Length == e.length:
+		seen += ", the length of one segment"
 	case m.Length < e.total && m.Length > e.total-e.length:
-		s.raise(boundary, seen+", which ends inside a segment", expected, e.frame)
-	default:
-		s.raise(cumulative, seen, expected, e.frame)
+		rule, seen = s.pick("tcpcl3-ack-boundary", rule), seen+", which ends inside a segment"
 	}
+	return &verdict{s, s.now, rule, seen, expected, []uint64{e.frame}}
 }
 
 // judgeUnanswered takes the segments that the side has left unanswered to the end.

@@ -44,7 +44,10 @@ func (o *Observer) Record(r *dissect.Record, c *watch.Conn) {
 		return
 	}
 	s := &o.sessionOf(c).sides[r.Side]
-	s.now, s.doubtful = moment{r.Frame, r.Time}, r.Doubtful
+	if s.mixed {
+		return
+	}
+	s.now, s.doubtful = moment{r.Frame, r.Time, s.skewed}, r.Doubtful
 	switch r.Proto {
 	case dissect.TCPCL:
 		s.message(r)
@@ -59,22 +62,33 @@ func (o *Observer) Event(e *dissect.Event, c *watch.Conn) {
 	if c.Proto != dissect.TCPCL {
 		return
 	}
-	at := moment{e.Frame, e.Time}
+	at := moment{frame: e.Frame, time: e.Time}
 	if e.Kind == dissect.Opened {
 		o.sessions[c.Number] = newSession(o, c, at)
 		return
 	}
 	s := &o.sessionOf(c).sides[e.Side]
+	if s.mixed && e.Kind != dissect.Ended {
+		return
+	}
+	at.vague = s.skewed
 	s.now, s.doubtful = at, false
 	switch e.Kind {
+	case dissect.Skewed:
+		s.distrustClock()
+	case dissect.Conflict:
+		s.startOver()
+		s.mixed, s.tooSoon = true, nil
 	case dissect.Sent:
 		s.sending()
 	case dissect.Acknowledged:
 		s.received(e.Offset)
 	case dissect.Gap:
-		s.offset, s.quiet.since = e.Offset, at
+		s.gap, s.offset, s.quiet.since = e.Offset-s.offset, e.Offset, at
 	case dissect.LostTrack:
-		s.loseTrack()
+		if s.loseTrack(); s.mayBeNew() {
+			s.startOver()
+		}
 	case dissect.Encrypted:
 		s.encrypted()
 	case dissect.Closed:
@@ -82,6 +96,7 @@ func (o *Observer) Event(e *dissect.Event, c *watch.Conn) {
 	case dissect.Reset:
 		s.resetting()
 	case dissect.Ended:
+		s.tooSoon.give()
 		s.finish()
 		s.peer.finish()
 		s.forgetSegments()
@@ -140,9 +155,21 @@ func (s *side) act(r *dissect.Record) {
 	}
 }
 
+// distrustClock drops the verdicts that rest on time, and rules out any more.
+func (s *side) distrustClock() {
+	s.skewed, s.tooSoon = true, nil
+	for _, x := range [...]*side{s, s.peer} {
+		x.quiet.late, x.heard.vague = nil, true
+		if x.goodbye.ban != nil {
+			x.liftBan()
+		}
+	}
+}
+
 // finish gives the verdicts that had to wait until no answer could come.
 func (s *side) finish() {
 	s.release()
+	s.peer.confirmAtRest()
 	s.judgeSilence()
 	s.judgeDuties()
 	s.judgeUnanswered()

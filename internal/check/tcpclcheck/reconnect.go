@@ -36,7 +36,7 @@ func (b *ban) over(at moment) bool {
 }
 
 func (s *side) imposeBan(delay uint64) {
-	if !s.greeted || !s.peer.greeted {
+	if !s.greeted || !s.peer.greeted || s.skewed {
 		return
 	}
 	if len(s.bans) >= maxBans {
@@ -64,7 +64,7 @@ func (s *side) readBan() {
 
 // checkBan judges a new connection, once both nodes have named themselves.
 func (s *session) checkBan() {
-	if len(s.bans) == 0 || !s.rolesKnown() {
+	if len(s.bans) == 0 || !s.rolesKnown() || s.skewed {
 		return
 	}
 	client := &s.sides[dissect.Client]
@@ -78,8 +78,8 @@ func (s *session) checkBan() {
 	}
 	seen := fmt.Sprintf("connected again %s after a SHUTDOWN", seconds(s.opened.since(b.sent)))
 	if b.seconds == 0 {
-		client.raiseAt(s.opened, "tcpcl3-reconnect-never", seen, "no new connection, as a delay of 0 means for ever", b.sent.frame)
+		s.tooSoon = client.verdict("tcpcl3-reconnect-never", seen, "no new connection, as a delay of 0 means for ever", b.sent.frame).in(s.opened)
 	} else {
-		client.raiseAt(s.opened, "tcpcl3-reconnect-delay", seen, "it to wait the "+judge.Count(b.seconds, "second")+" that were asked for", b.sent.frame)
+		s.tooSoon = client.verdict("tcpcl3-reconnect-delay", seen, "it to wait the "+judge.Count(b.seconds, "second")+" that were asked for", b.sent.frame).in(s.opened)
 	}
 }

@@ -37,6 +37,9 @@ func (s *side) hasRefused() bool { return s.headers[0]>>0x30 != 0 }
 func (s *side) refuse(m *tcpcl.Message) {
 	sender := s.peer
 	sender.ledger.exact = sender.ledger.exact && sender.trusted && s.sure()
+	if !sender.ledger.exact {
+		sender.ledger.guess = guess{}
+	}
 	if s.version == 4 {
 		s.refuseByID(m)
 		return

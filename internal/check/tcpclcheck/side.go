@@ -16,17 +16,26 @@ const (
 	reaction = 2 * time.Second
 	// rest is a pause, with nothing in flight, that shows a send buffer to have been empty.
 	rest = 100 * time.Millisecond
+	// leap is a gap that, if both sides have one, may be the step to new sequence numbers.
+	leap = 16 << 10
 )
 
 // A moment is a packet. The zero value is something that has not happened.
 type moment struct {
 	frame uint64
 	time  time.Time
+	vague bool // its time may be that of another clock
 }
 
 func (m moment) happened() bool { return m.frame != 0 }
 
-func (m moment) since(earlier moment) time.Duration { return m.time.Sub(earlier.time) }
+// since returns the time that is known to have passed.
+func (m moment) since(earlier moment) time.Duration {
+	if m.vague || earlier.vague {
+		return 0
+	}
+	return m.time.Sub(earlier.time)
+}
 
 // or returns whichever has happened first.
 func (m moment) or(other moment) moment {
@@ -36,7 +45,12 @@ func (m moment) or(other moment) moment {
 	return m
 }
 
-func seconds(d time.Duration) string { return d.Round(100 * time.Millisecond).String() }
+func seconds(d time.Duration) string {
+	if d < time.Second {
+		return max(d.Round(time.Millisecond), time.Millisecond).String()
+	}
+	return d.Round(100 * time.Millisecond).String()
+}
 
 // A receipt follows a message until the TCP of its receiver acknowledges it.
 type receipt struct {
@@ -59,6 +73,11 @@ type session struct {
 	ready  moment // when the parameters were agreed
 	ending moment // the first sign of its end
 	now    moment
+
+	tooSoon *verdict // on its opening; it waits in case a second clock shows
+
+	skewed bool // its times cannot be compared
+	mixed  bool // its bytes may be those of several connections
 }
 
 // A side is one entity, and what it has sent.
@@ -72,6 +91,7 @@ type side struct {
 	// trusted says that its records are messages, and not bytes of a payload.
 	trusted  bool
 	doubtful bool // of the record in hand
+	vouched  bool // its answers fit the peer's segments, which no payload would
 	whole    bool // every message since its contact header has had a record
 	foreign  bool // it speaks neither version, or has been told to stop
 	records  int
@@ -80,6 +100,7 @@ type side struct {
 
 	offset   int64  // of the end of its bytes
 	consumed int64  // of the end of its last message, while whole
+	gap      int64  // the length of its latest gap
 	first    moment // its first byte
 	began    moment // the first byte of the message under way
 	rested   bool   // that message did not wait in a buffer
@@ -132,7 +153,7 @@ func (s *side) pick(v3, v4 rules.ID) rules.ID {
 	return v3
 }
 
-func (s *side) sure() bool { return s.trusted && !s.doubtful }
+func (s *side) sure() bool { return s.trusted && (!s.doubtful || s.vouched) }
 
 // raise blames the side for the record in hand, if that is certain to be a message.
 func (s *side) raise(rule rules.ID, seen, expected string, related ...uint64) {
@@ -250,7 +271,7 @@ func (s *side) received(offset int64) {
 
 // loseTrack forgets whatever a message of the side that goes by unseen could change.
 func (s *side) loseTrack() {
-	s.duties = nil
+	s.duties, s.vouched, s.peer.ledger.guess = nil, false, guess{}
 	if s.records == 0 {
 		return // a contact header may yet show that only the handshake was missed
 	}
@@ -258,6 +279,23 @@ func (s *side) loseTrack() {
 	s.current, s.announced, s.goodbye.unfinished = transfer{}, announcement{}, nil
 	s.forgetSegments()
 	s.peer.ledger.exact = false
+}
+
+// mayBeNew reports whether the side's latest gap may hide the end of the connection,
+// and the start of another between the same ports. That moves the numbers of both sides.
+func (s *side) mayBeNew() bool {
+	peer := s.peer
+	return s.gap > 0 && s.goodbye.said || s.gap >= leap && (peer.gap >= leap || peer.tcp.Received-peer.tcp.Sent >= leap || peer.tcp.Sent == 0)
+}
+
+// startOver forgets all that the sides have said, as after a late start.
+func (s *session) startOver() {
+	for i := range s.sides {
+		x := &s.sides[i]
+		x.forgetSegments()
+		*x = side{session: s, id: x.id, peer: x.peer, tcp: x.tcp, version: x.version, foreign: x.foreign, offset: x.offset, raised: x.raised}
+	}
+	s.ready, s.ending = moment{}, moment{}
 }
 
 // misframed gives up on a side whose messages cannot be told apart. Whatever its

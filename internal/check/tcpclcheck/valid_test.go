@@ -119,12 +119,14 @@ var unusual = map[string]func(*talk){
 
 func TestUnusualTrafficIsValid(t *testing.T) {
 	for name, build := range unusual {
-		for _, version := range []uint8{3, 4} {
-			if slices.Contains([]byte(name[len(name)-2:]), '0'+version) {
-				t.Run(fmt.Sprint(name, "/", version), func(t *testing.T) { checktest.Silent(t, packets(version, build)) })
-			}
+		for _, version := range versionsIn(name) {
+			t.Run(fmt.Sprint(name, "/", version), func(t *testing.T) { checktest.Silent(t, packets(version, build)) })
 		}
 	}
+}
+
+func versionsIn(name string) []uint8 {
+	return slices.DeleteFunc([]uint8{3, 4}, func(v uint8) bool { return !slices.Contains([]byte(name[len(name)-2:]), '0'+v) })
 }
 
 // pipeline plays a sender that runs ahead of a receiver that refuses at will. Bundles
