@@ -112,7 +112,8 @@ func (s *side) judgeAnswer(d duty) {
 	if d.answer != tcpcl.Contact {
 		answer = (&tcpcl.Message{Version: 4, Type: d.answer}).Name()
 	}
-	at, how := s.fin, ""
+	var how string
+	at := s.fin
 	switch {
 	case closed && s.closedFirst() && (d.answer != tcpcl.Contact || dwelt >= chance):
 		how = "closed the connection without sending " + answer
