@@ -93,6 +93,14 @@ func TestNFMaxHoldsAcrossContacts(t *testing.T) {
 	s.Transferred(s.time(), b.eid, idOf(1), false)
 	c.sayRIB(likely)
 	s.expectOffer("[1]")
+
+	// A peer that declined and then asks after all comes too late.
+	c.accept(0)
+	d := s.meet("dtn://e", likely)
+	s.expectOffer("[1]")
+	d.accept(0, 1)
+	c.accept(0, 1)
+	s.expect("send[1]")
 }
 
 func TestAPeersValueAgesToo(t *testing.T) {
@@ -173,6 +181,18 @@ func TestACKsDropBundlesAndTravelOn(t *testing.T) {
 	s.SetCustody(s.time(), idOf(2), false)
 	s.add(sample(4, far))
 	s.expect("drop[2] drop[4]")
+}
+
+func TestTheACKOfAFragmentCoversNoOther(t *testing.T) {
+	s := newStage(t, Agent{}, rare)
+	first, second := sample(1, far), sample(1, far)
+	first.ID.Fragment, first.ID.Length = true, 10
+	second.ID.Fragment, second.ID.Offset, second.ID.Length = true, 10, 10
+	s.add(sample(1, far), first, second)
+	must(t, s.Delivered(s.time(), first))
+	if s.expect("drop[1]"); s.bundles.len() != 2 || s.bundles.has(first.ID) {
+		t.Errorf("after the ACK of %s, %d bundles are left", first.ID, s.bundles.len())
+	}
 }
 
 func TestADestinationTrustsOnlyItsOwnACKs(t *testing.T) {
