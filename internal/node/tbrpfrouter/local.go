@@ -84,9 +84,14 @@ func (r *Router) setNeighborPriority(j *node, priority uint8) {
 // maxReroutes bounds the work that neighbours can cause between two rounds.
 const maxReroutes = 64
 
+func (r *Router) mayReroute() bool {
+	r.reroutes++
+	return r.reroutes <= maxReroutes
+}
+
 // reroute brings the routes up to date, or else leaves them for the next round.
 func (r *Router) reroute() {
-	if r.reroutes++; r.reroutes <= maxReroutes {
+	if r.mayReroute() {
 		r.updateSourceTree(false)
 		r.updateRoutingTable()
 	}

@@ -177,6 +177,11 @@ func (r *Router) entryFor(from sender, hseq uint8) *entry {
 	}
 	e := in.entries[i]
 	if e.RouterID != from.id.addr() {
+		// A neighbour always gets a node, and each ID leaves one behind until the cleanup.
+		if len(r.nodes) > r.config.MaxNodes+r.config.MaxNeighbors*len(r.interfaces) {
+			r.limitReached("max-nodes")
+			return nil
+		}
 		if e.Status != Lost {
 			r.setStatus(e, Lost, r.config.NeighborHoldCount, "another router has its address")
 		}

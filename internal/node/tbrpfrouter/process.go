@@ -64,7 +64,10 @@ func (r *Router) processAddUpdate(j, u *node, m *tbrpf.Message) {
 		if n < len(m.Metrics) {
 			metric = max(m.Metrics[n], 1)
 		}
-		if r.addLink(&rep.links, v, metric); u.believes(j) {
+		if !r.addLink(&rep.links, v, metric) {
+			continue
+		}
+		if u.believes(j) {
 			r.addLink(&u.links, v, metric)
 		}
 		head := r.report(j, v)

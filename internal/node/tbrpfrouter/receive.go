@@ -103,8 +103,9 @@ func (r *Router) processBody(from sender) (err error) {
 		}
 	}
 	finishHello()
-	r.rerouteIfSevered()
-	r.updateAssociatedRoutes()
+	if r.rerouteIfSevered(); r.associated.stale && r.mayReroute() {
+		r.updateAssociatedRoutes()
+	}
 	return err
 }
 

@@ -44,10 +44,11 @@ type node struct {
 	key               float64
 	place             int // in the frontier
 
-	links    links // (u,v) in TG
-	tgExpire instant
-	reports  []report
-	sent     links // (u,v) as we last reported them
+	links     links // (u,v) in TG
+	tgExpire  instant
+	reports   []report
+	reporters []routerID // of each report, packed so that a search reads little memory
+	sent      links      // (u,v) as we last reported them
 
 	via          []*entry // our 2-WAY links to it, the preferred first
 	route        hop
@@ -111,15 +112,13 @@ type report struct {
 	reporting bool    // j is in r(u)
 	links     links   // those with j in r(u,v), and metric(j,u,v)
 	expire    instant // rt_expire(j,u)
-	pred      *node   // pred(j,u)
+	pred      *node   // pred(j,u), only while j reports that link
 }
 
 // reportBy returns nil if there is none. The result lasts until u gains a report.
 func (u *node) reportBy(j *node) *report {
-	for i := range u.reports {
-		if u.reports[i].by == j {
-			return &u.reports[i]
-		}
+	if i := slices.Index(u.reporters, j.id); i >= 0 {
+		return &u.reports[i]
 	}
 	return nil
 }
@@ -169,20 +168,24 @@ func (r *Router) takeRoom(length int) bool {
 func (r *Router) report(j, u *node) *report {
 	rep := u.reportBy(j)
 	if rep == nil && r.takeRoom(len(u.reports)) {
-		u.reports = append(u.reports, report{by: j})
+		u.reports, u.reporters = append(u.reports, report{by: j}), append(u.reporters, j.id)
 		rep = &u.reports[len(u.reports)-1]
 	}
 	return rep
 }
 
-// addLink adds or renews a reported link, if there is room.
-func (r *Router) addLink(ls *links, v *node, metric uint8) {
+// addLink adds or renews a reported link, and returns false if there is no room.
+func (r *Router) addLink(ls *links, v *node, metric uint8) bool {
 	l := link{head: v, id: v.id, metric: metric, reported: true}
-	if i, ok := ls.search(v); ok {
+	switch i, ok := ls.search(v); {
+	case ok:
 		(*ls)[i] = l
-	} else if r.takeRoom(len(*ls)) {
+	case r.takeRoom(len(*ls)):
 		*ls = slices.Insert(*ls, i, l)
+	default:
+		return false
 	}
+	return true
 }
 
 // removeFromTG removes some of the links with tail u.
@@ -240,11 +243,12 @@ func (r *Router) expireLinks() {
 // removeUnusedNodes is the cleanup of §8.4.8. It follows a periodic update, so old_T is T.
 func (t *table) removeUnusedNodes() {
 	for _, u := range t.nodes {
-		t.entries -= len(u.reports)
-		u.reports = slices.DeleteFunc(u.reports, func(rep report) bool {
-			return !rep.reporting && len(rep.links) == 0 && (rep.pred == nil || !rep.by.reportsLink(rep.pred, u))
-		})
-		t.entries += len(u.reports)
+		u.reports = slices.DeleteFunc(u.reports, func(rep report) bool { return !rep.reporting && len(rep.links) == 0 && rep.pred == nil })
+		t.entries -= len(u.reporters) - len(u.reports)
+		u.reporters = u.reporters[:0]
+		for _, rep := range u.reports {
+			u.reporters = append(u.reporters, rep.by.id)
+		}
 		u.used = u.parent != nil || len(u.links) > 0 || len(u.reports) > 0 || u.associations != nil
 	}
 	for _, u := range t.nodes {
@@ -260,11 +264,6 @@ func (t *table) removeUnusedNodes() {
 		}
 		return !u.used
 	})
-}
-
-func (u *node) reportsLink(tail, head *node) bool {
-	rep := tail.reportBy(u)
-	return rep != nil && rep.links.find(head) != nil
 }
 
 func (ls links) use() {
