@@ -34,7 +34,7 @@ var tbrpfNeighbours = []entry{
 		"The first 16 intervals of an interface are equal to within a part in 1000. Times in whole tenths of a second may come from a coarse clock, and are not judged."},
 	{"tbrpf-hseq-increments", "7.3 5.1", Must, visible | live | implied,
 		"Each HELLO of an interface has the sequence number after that of the last, modulo 256.",
-		"A number that is skipped may have been lost, and a packet that comes twice may be a copy. It shows when different HELLOs share a number with no time for a restart between them, or when one number keeps coming for seconds. The capture must show no sign of being merged."},
+		"A number that is skipped may have been lost, and a packet that comes twice may be a copy. It shows the third time that different HELLOs share a number with no time for a restart between them, or when one number keeps coming for seconds. The capture must show no sign of being merged."},
 	{"tbrpf-hello-one-status", "7.3 7.2", Must, visible | live | implied,
 		"A HELLO names a neighbour interface once at most, in the list for its status.",
 		"An address comes twice among the parts in one packet."},

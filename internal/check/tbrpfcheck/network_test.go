@@ -138,8 +138,8 @@ func TestARunOfSeveralRoutersIsSilent(t *testing.T) {
 
 // Several monitors each hear a share of a long run, by clocks that disagree.
 func TestMergedCapturesOfLongRunsAreSilent(t *testing.T) {
-	// In the last three, a new clock comes in during the silence of a restart, at HELLO 1, and at the number of another.
-	for _, seed := range []int{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 926, 1193, 2059} {
+	// In the last four, a new clock comes in during the silence of a restart, at HELLO 1, and at the number of another, and at the same.
+	for _, seed := range []int{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 926, 1193, 2059, 3287} {
 		p := settings[seed%len(settings)]
 		n := newNetwork(seed, p, seed%3 == 0)
 		packets := n.run(1500)

@@ -41,6 +41,7 @@ type sender struct {
 	sums     [256]uint32 // of the packet that last had each number
 	rhythm   rhythm
 
+	reuses     int // HELLOs that had the number of the one before, and other content
 	repeats    int // of last
 	repeatedAt time.Time
 	restart    restart
@@ -113,6 +114,10 @@ func (o *Observer) repeated(s *sender) {
 		return
 	// A router may have the same link-local address on several links.
 	case differs && !p.at.Peer.Addr().IsLinkLocalUnicast():
+		// A second clock can come in at the very same number. Other signs of it then soon follow.
+		if s.reuses++; s.reuses < confirmations {
+			return
+		}
 	case gap < resendTime:
 		s.rhythm.echoed = true
 		return

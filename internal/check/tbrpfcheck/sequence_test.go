@@ -27,10 +27,11 @@ func restarting(c *synth.Capture, pause time.Duration, from int) {
 }
 
 var sequenceCases = []checktest.Case{{
-	Rule: "tbrpf-hseq-increments", Name: "reused", Peer: a, Says: "number 255 again after 1s; expected 0",
+	Rule: "tbrpf-hseq-increments", Name: "reused", Peer: a, Says: "number 255 again after 952ms; expected 0",
 	Build: func(c *synth.Capture, faulty bool) {
-		rounds(c, 1, func(int) { c.UDP(a, group, plain(request(255))) })
-		c.UDP(a, group, plain(request(checktest.Either(faulty, 255, 0), addrB)))
+		rounds(c, 6, func(i int) {
+			c.UDP(a, group, plain(request(checktest.Either(faulty, 253+i/2, (253+i)%256), []netip.Addr{addrB}[:i%2]...)))
+		})
 	},
 }, {
 	Rule: "tbrpf-hseq-increments", Name: "stuck", Peer: a, Says: "number 0 again",
