@@ -89,7 +89,7 @@ func TestRangeAgainstEveryPair(t *testing.T) {
 func TestErrorsNameTheSetting(t *testing.T) {
 	for says, c := range map[string]Config{
 		"nodes": {Nodes: -1}, "width": {Width: math.NaN()}, "height": {}, "min-speed": {Width: 1, MinSpeed: -1},
-		"max-speed: 1 ": {Width: 1, MinSpeed: 2, MaxSpeed: 1}, "crosses": {Width: 1, MaxSpeed: 1e6}, "pause": {Width: 1, Pause: -1},
+		"max-speed: 1 is": {Width: 1, MinSpeed: 2, MaxSpeed: 1}, "crosses": {Width: 1, MaxSpeed: 1e6}, "pause": {Width: 1, Pause: -1},
 	} {
 		if _, err := NewWaypoint(c); err == nil || !strings.Contains(err.Error(), says) {
 			t.Errorf("got %v, want %q", err, says)

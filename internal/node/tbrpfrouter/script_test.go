@@ -133,7 +133,7 @@ func describe(m tbrpf.Message) string {
 	}
 	text := fmt.Sprint(second, " ", number(m.RouterID), " ", list[:m.NRL], list[m.NRL:m.NRL+m.NRNL], list[m.NRL+m.NRNL:])
 	if len(m.Metrics) > 0 {
-		text += fmt.Sprint(" metrics ", m.Metrics)
+		text += fmt.Sprintf(" metrics %d", m.Metrics)
 	}
 	return text
 }
