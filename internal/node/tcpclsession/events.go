@@ -46,7 +46,9 @@ type Interrupted struct {
 	// Data is what arrived. If Parameters.ReactiveFragmentation is set, the peer
 	// may send only the rest, so the caller should keep this as a fragment.
 	Data []byte
-	Err  error // ErrRefused or ErrCut, with the cause
+	// Acked is how much of Data was acknowledged, and so all that the peer may leave out.
+	Acked int
+	Err   error // ErrRefused or ErrCut, with the cause
 }
 
 // Acknowledged says how much of an unfinished bundle the peer has.

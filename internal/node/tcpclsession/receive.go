@@ -27,6 +27,7 @@ type inbound struct {
 	flags      tcpcl.Flags // of its latest segment
 	data       []byte
 	reported   int // of data, by Progress
+	acked      int // of data
 
 	whole   bool
 	decided bool // accepted or refused; its data is no longer kept
@@ -187,6 +188,7 @@ func (s *Session) endSegment() {
 		s.emit(Received{t.id, t.data})
 		t.data = nil
 	case s.params.Acks:
+		t.acked = len(t.data)
 		s.answer(s.response(t))
 	}
 	s.allowForSegment()
@@ -210,7 +212,7 @@ func (s *Session) reportProgress() {
 // interrupt gives up the current transfer.
 func (s *Session) interrupt(cause error) {
 	if t := s.rx.current; s.rx.receiving() {
-		s.emit(Interrupted{t.id, t.data, cut(cause)})
+		s.emit(Interrupted{t.id, t.data, t.acked, cut(cause)})
 	}
 	s.rx.current, s.rx.segment = nil, segment{}
 }

@@ -58,7 +58,7 @@ func (r *receiver) undecided(id InID) *inbound {
 func (s *Session) refuse(t *inbound, reason Refusal, why string) {
 	t.decided, t.refused, t.reason = true, s.params.Refusal, reason
 	if !t.whole {
-		s.emit(Interrupted{t.id, t.data, fmt.Errorf("%w (%s): %s", ErrRefused, reason, why)})
+		s.emit(Interrupted{t.id, t.data, t.acked, fmt.Errorf("%w (%s): %s", ErrRefused, reason, why)})
 		t.data = nil
 	}
 	switch {
