@@ -3,6 +3,7 @@ package core
 import (
 	"fmt"
 	"net"
+	"net/netip"
 	"strconv"
 	"strings"
 
@@ -50,7 +51,13 @@ func ParseContact(text string) (Address, error) {
 func parseHostPort(t Transport, text string, port uint16) (Address, error) {
 	host, digits, err := net.SplitHostPort(strings.TrimSuffix(text, "/"))
 	if err != nil {
-		host, digits = strings.Trim(text, "[]/"), strconv.Itoa(int(port))
+		host, digits = strings.TrimSuffix(text, "/"), strconv.Itoa(int(port))
+		if strings.HasPrefix(host, "[") && strings.HasSuffix(host, "]") {
+			host = host[1 : len(host)-1]
+		}
+	}
+	if _, err := netip.ParseAddr(host); err != nil && strings.ContainsAny(host, ":[]") {
+		host = ""
 	}
 	n, err := strconv.ParseUint(digits, 10, 16)
 	if err != nil || n == 0 || host == "" || strings.ContainsAny(host, "/ ") {

@@ -1,7 +1,11 @@
 package core
 
 import (
+	"cmp"
+	"maps"
+	"math"
 	"slices"
+	"sort"
 
 	"github.com/dtnscope/dtnscope/dissect/bundle"
 	"github.com/dtnscope/dtnscope/internal/adu"
@@ -12,16 +16,17 @@ import (
 // A carrier is what keeps the router's table of bundles in step with the agent (RFC 6693 §2.2).
 type carrier struct {
 	waiting map[prophetrouter.BundleID]agent.Info
-	copies  map[agent.Handle][]string           // the nodes for which a copy is under way
-	unsent  map[string][]prophetrouter.BundleID // by node: asked for before there was a link
-	gone    map[agent.LinkID]string             // the nodes of links whose last events are still to come
-	unused  []prophetrouter.BundleID            // just received
+	copies  map[agent.Handle][]string                    // the nodes for which a copy is under way
+	unsent  map[string]map[prophetrouter.BundleID]uint64 // by node: asked for before there was a link, and in what order
+	asked   uint64
+	gone    map[agent.LinkID]string  // the nodes of links whose last events are still to come
+	unused  []prophetrouter.BundleID // just received
 }
 
 func newCarrier() carrier {
 	return carrier{
 		waiting: map[prophetrouter.BundleID]agent.Info{}, copies: map[agent.Handle][]string{},
-		unsent: map[string][]prophetrouter.BundleID{}, gone: map[agent.LinkID]string{},
+		unsent: map[string]map[prophetrouter.BundleID]uint64{}, gone: map[agent.LinkID]string{},
 	}
 }
 
@@ -71,6 +76,7 @@ func (r *routing) agentEvent(e agent.Event) {
 		}
 		if delete(r.copies, e.Handle); r.waiting[id].Handle == e.Handle {
 			delete(r.waiting, id)
+			r.withdraw(id)
 			r.router.Remove(r.now, id)
 		}
 	case agent.Forwarded:
@@ -124,13 +130,15 @@ func (r *routing) transferred(b agent.Info, link agent.LinkID, ok bool) {
 // send has the agent copy bundles to a node, as soon as there is a link to that.
 func (r *routing) send(node string, ids []prophetrouter.BundleID) {
 	links := r.linked[node]
-	if _, inContact := r.router.Contact(node); len(links) == 0 && inContact {
-		r.unsent[node] = append(r.unsent[node], ids...)
-		return
-	}
 	for _, id := range ids {
 		b, held := r.waiting[id]
 		switch {
+		case held && len(links) == 0 && r.inContact(node):
+			if r.unsent[node] == nil {
+				r.unsent[node] = map[prophetrouter.BundleID]uint64{}
+			}
+			r.asked++
+			r.unsent[node][id] = cmp.Or(r.unsent[node][id], r.asked)
 		case !held || len(links) == 0 || !r.agent.Copy(r.now, b.Handle, agent.LinkID(links[len(links)-1].id)):
 			r.router.Transferred(r.now, node, id, false)
 		case !slices.Contains(r.copies[b.Handle], node):
@@ -141,11 +149,29 @@ func (r *routing) send(node string, ids []prophetrouter.BundleID) {
 
 // release sends what waited for a link to a node, or fails it if the contact has gone.
 func (r *routing) release(node string) {
-	ids := r.unsent[node]
+	order := r.unsent[node]
 	delete(r.unsent, node)
-	if len(ids) > 0 {
-		r.send(node, ids)
+	r.send(node, slices.SortedFunc(maps.Keys(order), func(a, b prophetrouter.BundleID) int { return cmp.Compare(order[a], order[b]) }))
+}
+
+// withdraw fails a bundle that has gone for the nodes to which there is still no link.
+func (r *routing) withdraw(id prophetrouter.BundleID) {
+	for _, node := range slices.Sorted(maps.Keys(r.unsent)) {
+		if r.unsent[node][id] == 0 {
+			continue
+		}
+		if delete(r.unsent[node], id); len(r.unsent[node]) == 0 {
+			delete(r.unsent, node)
+		}
+		r.router.Transferred(r.now, node, id, false)
 	}
+}
+
+// room returns how much payload is worth asking for. A bundle that is asked for and
+// then refused would be asked for again, until the contact timed out.
+func (r *routing) room() uint64 {
+	const blocks = 256 // allowed for the rest of a bundle
+	return uint64(sort.Search(math.MaxInt32, func(size int) bool { return !r.agent.HasRoom(uint64(size) + blocks) }))
 }
 
 func (r *routing) linkDown(c *conn, failed bool) {

@@ -26,7 +26,8 @@ type Config struct {
 
 	// MaxConnections bounds the streams that are accepted, and MaxPerHost those from one address.
 	MaxConnections, MaxPerHost int
-	// MaxReceiving bounds the bytes of all unfinished transfers. Past it, the largest is refused.
+	// MaxReceiving bounds the bytes of all unfinished transfers. Past it, the host that
+	// has most is refused its largest.
 	MaxReceiving int
 
 	UDP     UDPConfig
@@ -88,6 +89,11 @@ func (c *Config) prepare() error {
 		return fmt.Errorf("the largest bundle over UDP must have from 1 to %d bytes", maxDatagram)
 	case c.UDP.Rate < 1:
 		return errors.New("the rate over UDP must be at least 1 byte a second")
+	}
+	for _, a := range c.Peers {
+		if a.Transport == PRoPHET {
+			return fmt.Errorf("the peer %s is a router, and no convergence layer", a)
+		}
 	}
 	c.Agent.Routes = slices.Clone(c.Agent.Routes)
 	for i, r := range c.Agent.Routes {

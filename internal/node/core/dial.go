@@ -2,25 +2,32 @@ package core
 
 import (
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/dtnscope/dtnscope/internal/node/agent"
 	"github.com/dtnscope/dtnscope/internal/node/tcpclsession"
 )
 
+// maxIdleTargets bounds the targets that are kept only because a peer asked not to be dialled.
+const maxIdleTargets = 4096
+
 // A target is an address that the node dials for as long as it has a reason to.
 type target struct {
 	address Address
-	kept    bool        // the settings or a beacon ask for it
-	needed  func() bool // any other reason, beside a bundle that waits; may be nil
-	bundles Address     // of a PRoPHET router: its agent's
+	routed  bool     // a static route has it, so it is never forgotten
+	kept    bool     // the settings or a beacon ask for it
+	serves  []string // the nodes in contact whose bundle agent it is
+	bundles Address  // of a PRoPHET router: its agent's
+	heard   int      // how many neighbours announce it: two, for a while, if one changes its name
+	restsOn string   // the node whose own contact makes this one needless
 
 	backoff tcpclsession.Backoff
+	barred  time.Time // until when the peer has asked not to be dialled
 	retry   timer
 	conn    *conn
 	version uint8 // to try first, where the address leaves it open
 	swapped bool  // the last attempt was the immediate one in the other version
-	resting bool  // the router has dialled us, so a second contact would be closed
 	udp     bool  // its link is up, and stays so
 }
 
@@ -35,36 +42,34 @@ func (n *Node) target(a Address) *target {
 }
 
 // keep makes the node stay connected to an address.
-func (n *Node) keep(a Address) *target {
+func (n *Node) keep(a Address) {
 	t := n.target(a)
 	t.kept = true
 	n.want(t)
-	return t
 }
 
-// forget drops a target that the network had named, and lets its stream run on.
-func (n *Node) forget(t *target) {
-	t.kept, t.needed = false, nil
-	if t.conn == nil {
-		n.timers.set(&t.retry, time.Time{})
-		delete(n.targets, t.address)
+// hasten drops the back-off of a target that is known to be in reach, unless its peer asked for that.
+func (n *Node) hasten(t *target) {
+	if _, allowed := t.backoff.Next(); allowed && t.conn == nil && !t.barred.After(n.now) {
+		t.backoff.Reset()
 	}
+}
+
+func (n *Node) needs(t *target) bool {
+	return !n.stopped && (t.kept || n.agent.Wants(t.address.String()) ||
+		slices.ContainsFunc(t.serves, func(node string) bool { return len(n.linked[node]) == 0 }))
 }
 
 // want dials a target, now or when its back-off allows, if there is a reason to.
 func (n *Node) want(t *target) {
-	if n.stopped || t.conn != nil || t.udp || t.resting {
-		return
-	}
-	if !t.kept && (t.needed == nil || !t.needed()) && !n.agent.Wants(t.address.String()) {
-		return
-	}
-	if t.address.Transport == UDP {
+	n.timers.set(&t.retry, time.Time{})
+	switch at, allowed := t.backoff.Next(); {
+	case t.conn != nil || t.udp || t.restsOn != "":
+	case !n.needs(t):
+		n.retire(t, allowed)
+	case t.address.Transport == UDP:
 		t.udp = true
 		n.openUDP(agent.Link{Address: t.address.String()}).to = t.address
-		return
-	}
-	switch at, allowed := t.backoff.Next(); {
 	case !allowed:
 	case at.After(n.now):
 		n.timers.set(&t.retry, at)
@@ -72,6 +77,17 @@ func (n *Node) want(t *target) {
 		t.conn = n.newConn(t.address.Transport == PRoPHET)
 		t.conn.target, t.conn.dialling = t, true
 		n.emit(Dial{Conn: t.conn.id, Address: t.address})
+	}
+}
+
+// retire forgets a target that is not needed, once its peer's wishes have run out (RFC 7242 §6.1).
+func (n *Node) retire(t *target, allowed bool) {
+	switch remember := !n.stopped && len(n.targets) <= maxIdleTargets; {
+	case !n.stopped && (t.routed || len(t.serves) > 0), remember && !allowed:
+	case remember && t.barred.After(n.now):
+		n.timers.set(&t.retry, t.barred)
+	default:
+		delete(n.targets, t.address)
 	}
 }
 
@@ -84,10 +100,13 @@ func (n *Node) ended(t *target, c tcpclsession.Closed) {
 	}
 	if t.swapped = other && !t.swapped; !t.swapped {
 		t.backoff.Ended(n.now, c)
-		if retry, allowed := t.backoff.Next(); !c.Established && !n.stopped {
-			if !allowed {
-				retry = time.Time{}
-			}
+		retry, allowed := t.backoff.Next()
+		if !allowed {
+			retry = time.Time{}
+		} else if c.Peer != nil && c.Peer.Delay > 0 {
+			t.barred = retry
+		}
+		if !c.Established && !n.stopped && (t.routed || n.needs(t)) {
 			n.emit(Unreachable{Address: t.address, Err: whyNot(c), Retry: retry})
 		}
 	}

@@ -28,7 +28,8 @@ type Node struct {
 	lastID    uint64 // streams and links over UDP share their numbers
 	conns     map[ConnID]*conn
 	touched   []*conn // whose sessions may have events
-	accepted  int
+	accepted  int     // without those that are being turned away
+	surplus   int     // those
 	perHost   map[netip.Addr]int
 	linked    map[string][]*conn // established sessions, by the peer's node
 	receiving int                // bytes of unfinished transfers
@@ -159,7 +160,9 @@ func (n *Node) agentEvent(e agent.Event) {
 		return
 	case agent.LinkWanted:
 		a, _ := ParseAddress(e.Address) // prepare has read it
-		n.want(n.target(a))
+		t := n.target(a)
+		t.routed = true
+		n.want(t)
 		return
 	}
 	if n.prophet != nil {
@@ -186,6 +189,9 @@ func (n *Node) Stop(now time.Time) {
 		} else {
 			n.hangUp(c)
 		}
+	}
+	for _, t := range n.targets {
+		n.want(t) // which only forgets it, so the order has no effect
 	}
 }
 

@@ -24,15 +24,16 @@ type routing struct {
 	discovery *prophetrouter.Discovery
 	carrier
 
-	agents  map[string]*target // by the node of a contact that was dialled: where its bundles go
-	standby map[string]*target // by node: contacts that rest while that node's own is open
+	agents  map[string]*target   // by the node of a contact that was dialled: where its bundles go
+	standby map[string][]*target // by node: contacts that rest while that node's own is open
 }
 
 func newRouting(n *Node, config PRoPHETConfig) (_ *routing, err error) {
 	config.Router.EID = cmp.Or(config.Router.EID, n.config.Agent.EID)
-	r := &routing{Node: n, settings: config, carrier: newCarrier(), agents: map[string]*target{}, standby: map[string]*target{}}
+	r := &routing{Node: n, settings: config, carrier: newCarrier(), agents: map[string]*target{}, standby: map[string][]*target{}}
 	r.router, err = prophetrouter.New(config.Router, prophetrouter.Agent{
 		Seen: func(id prophetrouter.BundleID) bool { return n.agent.Seen(n.now, agentID(id)) != agent.Unseen },
+		Room: r.room,
 		Receiving: func(peer string) bool {
 			return slices.ContainsFunc(n.linked[adu.Node(peer)], func(c *conn) bool { return c.received > 0 })
 		},
@@ -53,7 +54,9 @@ func newRouting(n *Node, config PRoPHETConfig) (_ *routing, err error) {
 		}
 	}
 	for _, peer := range config.Peers {
-		r.meet(peer)
+		if err := r.meet(peer); err != nil {
+			return nil, err
+		}
 	}
 	return r, nil
 }
@@ -72,28 +75,6 @@ func (n *Node) ReceiveBeacon(now time.Time, from netip.Addr, data []byte) {
 	if n.prophet != nil {
 		_ = n.prophet.discovery.Receive(n.now, from.Unmap(), data) // a stray datagram does no harm
 	}
-}
-
-// Meet says that a router is in range, as a beacon would, and Part that it no longer is.
-func (n *Node) Meet(now time.Time, peer PRoPHETPeer) {
-	defer n.enter(now).settle()
-	if n.prophet != nil {
-		n.prophet.meet(peer)
-	}
-}
-
-// Part undoes Meet. An open contact lasts until its stream ends.
-func (n *Node) Part(now time.Time, contact Address) {
-	defer n.enter(now).settle()
-	if t := n.targets[contact]; t != nil {
-		n.forget(t)
-	}
-}
-
-func (r *routing) meet(peer PRoPHETPeer) {
-	t := r.target(peer.Contact)
-	t.bundles = cmp.Or(peer.Bundles, Address{TCPCL, peer.Contact.Host, r.settings.BundlePort})
-	r.keep(peer.Contact)
 }
 
 func (r *routing) deadline() time.Time { return earliest(r.router.Deadline(), r.discovery.Deadline()) }
@@ -139,6 +120,10 @@ func (r *routing) routerEvent(e prophetrouter.Event) {
 			c.established, c.peer = true, e.Peer
 			r.link(c.target, adu.Node(e.Peer))
 		}
+	case prophetrouter.Updated:
+		if c := r.conns[ConnID(e.Contact)]; c != nil {
+			c.useful = true
+		}
 	case prophetrouter.Send:
 		r.send(adu.Node(e.Peer), e.Bundles)
 	case prophetrouter.Drop:
@@ -148,13 +133,14 @@ func (r *routing) routerEvent(e prophetrouter.Event) {
 		if c == nil {
 			return
 		}
-		how := tcpclsession.Closed{Established: c.established, Err: errors.New("the contact ended: " + string(e.Reason))}
+		c.peer = cmp.Or(c.peer, e.Peer)
 		if node := adu.Node(e.Peer); e.Reason == prophetrouter.Duplicate && c.target != nil {
 			// The other stream may be the one that is not ours to dial, so its bundles need a link too.
 			r.link(c.target, node)
-			r.standby[node], c.target.resting, how.Established = c.target, true, true
+			r.rest(c.target, node)
+			c.useful = true
 		}
-		r.close(c, how)
+		r.close(c, tcpclsession.Closed{Err: errors.New("the contact ended: " + string(e.Reason))})
 	}
 }
 
@@ -168,58 +154,5 @@ func (r *routing) write(c *conn, data []byte) {
 	default:
 		c.unwritten = append(c.unwritten, data...)
 		r.wake(c)
-	}
-}
-
-// link dials the bundle agent of a router, for as long as it is in contact and there is no other link.
-func (r *routing) link(contact *target, node string) {
-	if contact == nil {
-		return
-	}
-	t := r.target(contact.bundles)
-	t.needed = func() bool {
-		_, inContact := r.router.Contact(node)
-		return inContact && len(r.linked[node]) == 0
-	}
-	if t.conn == nil { // the router has just answered, whatever came of earlier contacts
-		if _, allowed := t.backoff.Next(); allowed {
-			t.backoff.Reset()
-		}
-	}
-	r.agents[node] = t
-	r.want(t)
-}
-
-// closed says that the stream of a contact has gone.
-func (r *routing) closed(c *conn) {
-	r.router.Close(r.now, prophetrouter.ContactID(c.id))
-	node := adu.Node(c.peer)
-	if _, inContact := r.router.Contact(node); inContact || !c.established {
-		return
-	}
-	r.release(node)
-	delete(r.agents, node)
-	if t := r.standby[node]; t != nil {
-		delete(r.standby, node)
-		t.resting = false
-		r.want(t)
-	}
-}
-
-func (r *routing) discoveryEvent(e prophetrouter.DiscoveryEvent) {
-	// A beacon can name any host, so only the one that it came from is dialled.
-	contact := func(b prophetrouter.Neighbour) Address { return Address{PRoPHET, b.From.String(), b.Address.Port()} }
-	switch e := e.(type) {
-	case prophetrouter.Beacon:
-		r.emit(Beacon{Data: e.Data})
-	case prophetrouter.NewNeighbour:
-		if t := r.targets[contact(e.Neighbour)]; t == nil || !t.kept {
-			r.meet(PRoPHETPeer{Contact: contact(e.Neighbour)})
-		}
-	case prophetrouter.NeighbourGone:
-		configured := slices.ContainsFunc(r.settings.Peers, func(p PRoPHETPeer) bool { return p.Contact == contact(e.Neighbour) })
-		if t := r.targets[contact(e.Neighbour)]; t != nil && !configured {
-			r.forget(t)
-		}
 	}
 }

@@ -1,6 +1,10 @@
 package core
 
 import (
+	"cmp"
+	"errors"
+	"maps"
+	"net/netip"
 	"slices"
 
 	"github.com/dtnscope/dtnscope/internal/adu"
@@ -54,7 +58,7 @@ func (n *Node) feed(c *conn) bool {
 	id, err := c.session.Send(n.now, t.Data)
 	if err != nil {
 		n.agent.Refused(n.now, link, t.ID, agent.Unexplained)
-		return false
+		return true
 	}
 	c.transfers[id], c.queued = t.ID, c.queued+len(t.Data)
 	return true
@@ -98,8 +102,12 @@ func (n *Node) sessionEvent(c *conn, e tcpclsession.Event) {
 			c.session.Accept(n.now, e.ID)
 		}
 	case tcpclsession.Interrupted:
-		if n.hold(c, 0); len(e.Data) > 0 && reactive(c.session.Parameters()) {
-			n.agent.ReceiveCut(n.now, link, e.Data)
+		data := e.Data
+		if errors.Is(e.Err, tcpclsession.ErrRefused) { // room is short, and the peer sends the rest again
+			data = data[:e.Acked]
+		}
+		if n.hold(c, 0); len(data) > 0 && reactive(c.session.Parameters()) {
+			n.agent.ReceiveCut(n.now, link, data)
 		}
 		report()
 	case tcpclsession.Sent:
@@ -169,14 +177,21 @@ func (n *Node) grow(c *conn, e tcpclsession.Progress) {
 	if n.receiving <= n.config.MaxReceiving {
 		return
 	}
-	largest := c
-	for _, other := range n.conns {
-		if other.received > largest.received || other.received == largest.received && other.id < largest.id {
-			largest = other
-		}
-	}
+	largest := n.greediest()
 	n.problem("unfinished transfers hold over %d bytes, so that of %s is refused", n.config.MaxReceiving, largest.remote)
 	n.hold(largest, 0)
 	largest.session.Refuse(n.now, largest.incoming, tcpclsession.RefuseNoResources)
 	n.touch(largest)
+}
+
+// greediest returns the stream with the largest unfinished transfer of the host that
+// has most, so that many small ones from one host cannot crowd out another's.
+func (n *Node) greediest() *conn {
+	held := map[netip.Addr]int{}
+	for _, c := range n.conns {
+		held[c.remote.Addr()] += c.received
+	}
+	return slices.MaxFunc(slices.Collect(maps.Values(n.conns)), func(a, b *conn) int {
+		return cmp.Or(held[a.remote.Addr()]-held[b.remote.Addr()], a.received-b.received, cmp.Compare(b.id, a.id))
+	})
 }

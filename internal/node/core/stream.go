@@ -24,6 +24,7 @@ type conn struct {
 	target   *target // nil if it was accepted
 	contact  bool    // it carries PRoPHET
 	dialling bool
+	surplus  bool   // it is beyond the limits
 	peer     string // the endpoint ID, once it is established
 
 	established bool
@@ -32,6 +33,7 @@ type conn struct {
 	touched     bool
 
 	unwritten []byte // of a contact
+	useful    bool   // the contact has brought a RIB, or is a second one with its node
 
 	session   *tcpclsession.Session
 	timer     timer
@@ -64,32 +66,48 @@ func (n *Node) Accept(now time.Time, listener Transport, remote netip.AddrPort) 
 	if n.stopped || contact && n.prophet == nil {
 		return 0, false
 	}
-	excess := n.perHost[host] - n.config.MaxPerHost
-	if excess < 0 && n.accepted >= n.config.MaxConnections {
-		n.makeRoom()
+	if n.perHost[host] >= n.config.MaxPerHost {
+		n.makeRoom(host)
+	} else if n.accepted >= n.config.MaxConnections {
+		n.makeRoom(netip.Addr{})
 	}
-	if excess = max(excess, n.accepted-n.config.MaxConnections); excess >= 0 {
+	full := n.perHost[host] >= n.config.MaxPerHost || n.accepted >= n.config.MaxConnections
+	if full {
 		n.problem("%s is turned away, as %d connections are open, %d of them from that host", remote, n.accepted, n.perHost[host])
-		if contact || excess >= maxTurnedAway {
+		if contact || n.surplus >= maxTurnedAway {
 			return 0, false
 		}
 	}
 	c := n.newConn(contact)
-	c.remote = netip.AddrPortFrom(host, remote.Port())
-	n.accepted++
-	n.perHost[host]++
-	if n.begin(c); excess >= 0 && c.session != nil {
+	c.remote, c.surplus = netip.AddrPortFrom(host, remote.Port()), full
+	n.count(c, 1)
+	if n.begin(c); full && c.session != nil {
 		c.session.Terminate(n.now, tcpclsession.Goodbye{Reason: tcpclsession.EndBusy})
 	}
 	return c.id, true
 }
 
-// makeRoom drops the oldest connection that has not got through its handshake, so
-// that silent ones cannot keep a real peer out.
-func (n *Node) makeRoom() {
+// count follows the coming or going of an accepted stream. One that is being turned away takes nobody's place.
+func (n *Node) count(c *conn, change int) {
+	if c.surplus {
+		n.surplus += change
+		return
+	}
+	n.accepted += change
+	if n.perHost[c.remote.Addr()] += change; n.perHost[c.remote.Addr()] == 0 {
+		delete(n.perHost, c.remote.Addr())
+	}
+}
+
+// makeRoom drops the oldest connection, from a host if one is given, that has not
+// got through its handshake, so that silent ones cannot keep a real peer out.
+func (n *Node) makeRoom(host netip.Addr) {
 	var oldest *conn
 	for _, c := range n.conns {
-		if c.target == nil && !c.established && (oldest == nil || c.id < oldest.id) {
+		if c.target != nil || c.established || c.surplus || host.IsValid() && c.remote.Addr() != host {
+			continue
+		}
+		if oldest == nil || c.id < oldest.id {
 			oldest = c
 		}
 	}
@@ -212,10 +230,10 @@ func (n *Node) fail(c *conn, cause error) {
 		n.touch(c)
 		return
 	}
-	n.close(c, tcpclsession.Closed{Err: cause, Established: c.established})
+	n.close(c, tcpclsession.Closed{Err: cause})
 }
 
-func (n *Node) hangUp(c *conn) { n.close(c, tcpclsession.Closed{Established: c.established}) }
+func (n *Node) hangUp(c *conn) { n.close(c, tcpclsession.Closed{}) }
 
 // close forgets a stream.
 func (n *Node) close(c *conn, how tcpclsession.Closed) {
@@ -223,14 +241,13 @@ func (n *Node) close(c *conn, how tcpclsession.Closed) {
 	n.timers.set(&c.timer, time.Time{})
 	n.emit(Hangup{Conn: c.id, Last: c.unwritten})
 	if c.contact {
+		// A router that declines us does so after the Hellos, and must not be dialled every second.
+		how.Established = c.useful
 		n.prophet.closed(c)
 	}
 	if c.target != nil {
 		n.ended(c.target, how)
-		return
-	}
-	n.accepted--
-	if n.perHost[c.remote.Addr()]--; n.perHost[c.remote.Addr()] == 0 {
-		delete(n.perHost, c.remote.Addr())
+	} else {
+		n.count(c, -1)
 	}
 }

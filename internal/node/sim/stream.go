@@ -51,15 +51,19 @@ func (h *Host) Dial(to netip.AddrPort) *Stream {
 		e.local = netip.AddrPortFrom(h.addr, uint16(first+h.lastPort))
 	}
 	s := h.newStream(e)
-	reachable := false
-	if next := h.nextHop(&packet{dst: to}); next != nil {
-		_, reachable = h.find(next)
-	}
-	if reachable {
-		s.sendSYN()
-	} else {
-		s.end(errNoRoute)
-	}
+	h.net.At(0, func() { // after any contact that opens in this instant
+		reachable := false
+		if next := h.nextHop(&packet{dst: to}); next != nil {
+			_, reachable = h.find(next)
+		}
+		switch {
+		case s.err != nil:
+		case reachable:
+			s.sendSYN()
+		default:
+			s.end(errNoRoute)
+		}
+	})
 	return s
 }
 
