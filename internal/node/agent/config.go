@@ -20,10 +20,10 @@ type Config struct {
 	Store  store.Store // by default in memory, with store.DefaultQuota
 	Routes []Route
 
-	// Reports enables the status reports that bundles ask for (RFC 9171 §5.1).
-	// Those that are mandatory go out regardless: all of version 4, and a
-	// custodian's report of deletion.
-	Reports bool
+	// The status reports that bundles ask for are by default sent in versions 4 and
+	// 6, but not in 7 (RFC 9171 §5.1). Reports sends all, and NoReports none. A
+	// custodian's report of deletion goes out regardless.
+	Reports, NoReports bool
 
 	Version     uint8         // for a Request that names none; 7
 	Lifetime    time.Duration // of records, and for a Request that names none; a day
@@ -91,6 +91,8 @@ func (c *Config) check() error {
 	switch {
 	case !knownVersion(c.Version):
 		return fmt.Errorf("setting Version: %d is not 4, 6 or 7", c.Version)
+	case c.Reports && c.NoReports:
+		return errors.New("setting NoReports: it contradicts Reports")
 	case c.Lifetime < 0:
 		return errors.New("setting Lifetime: it is negative")
 	case c.MaxLifetime < 0:

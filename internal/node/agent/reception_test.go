@@ -51,11 +51,20 @@ func TestASourceThatReusesATimestampIsStillAnswered(t *testing.T) {
 	equal(w, "answers", a.heard(), "one; two")
 }
 
-func TestReportsAreOffByDefault(t *testing.T) {
+func TestReportsAreOffByDefaultOnlyInVersion7(t *testing.T) {
 	eachVersion(t, allVersions, func(w *world, version uint8) {
 		a, _, _, ab := w.relay(agent.Config{})
 		ab.inject(a.make(version, "dtn://b/echo", allReports, "ping"))
-		equal(w, "answers", a.heard(), map[uint8]string{4: "received 0; ping; delivered 0", 6: "ping", 7: "ping"}[version])
+		const reported = "received 0; ping; delivered 0"
+		equal(w, "answers", a.heard(), map[uint8]string{4: reported, 6: reported, 7: "ping"}[version])
+	})
+}
+
+func TestReportsCanBeTurnedOff(t *testing.T) {
+	eachVersion(t, allVersions, func(w *world, version uint8) {
+		a, _, _, ab := w.relay(agent.Config{NoReports: true})
+		ab.inject(a.make(version, "dtn://b/echo", allReports, "ping"))
+		equal(w, "answers", a.heard(), "ping")
 	})
 }
 

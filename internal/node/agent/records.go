@@ -17,7 +17,9 @@ var requests = [...]bundle.Flags{
 }
 
 // reporting reports whether the reports that a bundle asks for are sent (§5.1).
-func (a *Agent) reporting(e *entry) bool { return a.config.Reports || e.ID.Version == 4 }
+func (a *Agent) reporting(e *entry) bool {
+	return a.config.Reports || !a.config.NoReports && e.ID.Version != 7
+}
 
 // reportReception is step 2 of §5.6. It comes before any other record about a bundle.
 func (a *Agent) reportReception(now time.Time, e *entry) {
