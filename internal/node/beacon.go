@@ -41,7 +41,10 @@ func (n *Node) listenBeacons() (_ []func(), err error) {
 		n.repeat("receiving a beacon", func() error {
 			size, from, err := n.beacon.ReadFromUDPAddrPort(buf)
 			if err == nil {
-				n.do(func(now time.Time) { n.core.ReceiveBeacon(now, from.Addr(), buf[:size]) })
+				n.do(func(now time.Time) {
+					n.tapDatagram(from, to, buf[:size])
+					n.core.ReceiveBeacon(now, from.Addr(), buf[:size])
+				})
 			}
 			return err
 		})
@@ -52,5 +55,7 @@ func (n *Node) sendBeacon(data []byte) {
 	_ = n.beacon.SetWriteDeadline(time.Now().Add(errorPause)) // the lock is held
 	if _, err := n.beacon.WriteToUDPAddrPort(data, n.config.Beacon); err != nil {
 		n.tell(core.Problem{Err: fmt.Errorf("sending a beacon: %w", err)})
+		return
 	}
+	n.tapDatagram(addrOf(n.beacon.LocalAddr()), n.config.Beacon, data)
 }

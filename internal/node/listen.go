@@ -15,8 +15,10 @@ const errorPause = 100 * time.Millisecond
 
 func addrOf(a net.Addr) netip.AddrPort {
 	addr, _ := netip.ParseAddrPort(a.String()) // those of TCP and UDP are all of this form
-	return netip.AddrPortFrom(addr.Addr().Unmap(), addr.Port())
+	return unmapped(addr)
 }
+
+func unmapped(a netip.AddrPort) netip.AddrPort { return netip.AddrPortFrom(a.Addr().Unmap(), a.Port()) }
 
 // listen opens every socket, and returns the loops that serve them.
 func (n *Node) listen() (loops []func(), _ error) {

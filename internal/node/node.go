@@ -37,11 +37,16 @@ type Config struct {
 
 	TLS *tcpcltls.Credentials // needed unless Core.Session.TLS is off
 
+	// Deliver, unless nil, is an application that is registered for Endpoints, in which
+	// the empty string stands for all local ones. It runs while the node carries on, once
+	// at a time for each endpoint. The bundle counts as taken only if it returns nil.
+	Deliver   func(agent.Delivery) error
+	Endpoints []string
+
 	// OnEvent, unless nil, gets the events that tell what happened, in order. The node
 	// waits for it, so it must call the node only from another goroutine.
 	OnEvent func(core.Event)
-	// Tap, unless nil, sees the traffic of the convergence layers and of PRoPHET's
-	// contacts, before any TLS. Its calls do not overlap.
+	// Tap, unless nil, sees all traffic, before any TLS. Its calls do not overlap.
 	Tap Tap
 }
 
@@ -81,7 +86,10 @@ type Node struct {
 	deadline time.Time
 	stopping bool
 	stopped  bool
-	drained  chan struct{} // closed once the core has no streams left
+	drained  chan struct{} // closed once no streams or deliveries are left
+
+	delivering int  // calls of Deliver that are under way
+	overdue    bool // the time for Shutdown has run out
 }
 
 // Start opens the sockets, and starts the node.
@@ -102,13 +110,18 @@ func Start(config Config) (_ *Node, err error) {
 	if n.core, err = core.New(time.Now(), n.config.Core); err != nil {
 		return nil, err
 	}
+	if err := n.register(); err != nil {
+		return nil, err
+	}
+	n.mu.Lock() // the timer's function reads n.timer
 	n.timer = time.AfterFunc(time.Hour, func() {
 		n.do(func(now time.Time) {
 			n.deadline = time.Time{}
 			n.core.Advance(now)
 		})
 	})
-	n.do(func(time.Time) {})
+	n.step(func(time.Time) {})
+	n.mu.Unlock()
 	for _, loop := range loops {
 		n.workers.Go(loop)
 	}
@@ -139,7 +152,7 @@ func (n *Node) step(input func(now time.Time)) {
 		n.deadline = due
 		n.timer.Reset(due.Sub(now))
 	}
-	if n.stopping && n.core.Streams() == 0 {
+	if n.stopping && n.core.Streams() == 0 && n.delivering == 0 {
 		n.stopped = true
 		close(n.drained)
 	}
@@ -161,6 +174,11 @@ func (n *Node) dispatch(e core.Event) {
 		n.radios[e.Router].send(n, e)
 	case core.Beacon:
 		n.sendBeacon(e.Data)
+	case core.AgentEvent:
+		n.tell(e)
+		if d, ok := e.Event.(agent.Delivery); ok {
+			n.deliver(d)
+		}
 	default:
 		n.tell(e)
 	}
@@ -198,8 +216,9 @@ func (n *Node) Predictabilities() (routes []prophetrouter.Route) {
 	return routes
 }
 
-// Shutdown ends the sessions in good order, or once ctx is done, at once. When it
-// returns, no goroutine is left and the store is no longer used. Call it once.
+// Shutdown ends the sessions in good order and finishes what waits for Deliver, or once
+// ctx is done, gives both up. When it returns, no goroutine is left and the store is no
+// longer used. Call it once.
 func (n *Node) Shutdown(ctx context.Context) {
 	n.do(func(now time.Time) {
 		n.stopping = true
@@ -208,6 +227,8 @@ func (n *Node) Shutdown(ctx context.Context) {
 	cut := context.AfterFunc(ctx, func() {
 		n.mu.Lock()
 		defer n.mu.Unlock()
+		n.overdue = true
+		n.datagrams.abandon()
 		for id, s := range n.streams {
 			n.step(func(now time.Time) { n.core.Broken(now, id, errors.New("the node is shutting down")) })
 			s.abort()

@@ -7,6 +7,7 @@ import (
 	"io"
 	"net"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/dtnscope/dtnscope/internal/node/core"
@@ -40,7 +41,8 @@ type stream struct {
 	secure  *core.StartTLS
 	hungUp  bool
 	last    []byte
-	running int // goroutines
+	running int  // goroutines
+	left    bool // the peer has closed its half, or reset the connection
 }
 
 func (n *Node) newStream(id core.ConnID, dialled bool) *stream {
@@ -185,6 +187,9 @@ func (s *stream) send(parts [][]byte) {
 }
 
 func (s *stream) fail(err error) {
+	if errors.Is(err, syscall.ECONNRESET) || errors.Is(err, syscall.EPIPE) || errors.Is(err, io.ErrUnexpectedEOF) {
+		s.tapClose(false) // or a recording would show us as the one who left
+	}
 	s.node.step(func(now time.Time) { s.node.core.Broken(now, s.id, err) })
 }
 
@@ -226,13 +231,14 @@ func (s *stream) abort() {
 }
 
 func (s *stream) tap(ours bool, data []byte) {
-	if tap := s.node.config.Tap; tap != nil {
+	if tap := s.node.config.Tap; tap != nil && (ours || !s.left) {
 		tap.Data(s.id, ours == s.dialled, data)
 	}
 }
 
 func (s *stream) tapClose(ours bool) {
-	if tap := s.node.config.Tap; tap != nil {
+	if tap := s.node.config.Tap; tap != nil && (ours || !s.left) {
 		tap.Closed(s.id, ours == s.dialled)
 	}
+	s.left = s.left || !ours
 }

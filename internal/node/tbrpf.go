@@ -16,6 +16,7 @@ import (
 // A radio is the sockets of one TBRPF router.
 type radio struct {
 	conn    *multicast.Conn
+	group   netip.AddrPort
 	failing []bool // by interface, so that one that is down is reported once
 }
 
@@ -31,7 +32,8 @@ func (n *Node) listenTBRPF() (loops []func(), _ error) {
 				group = netip.IPv6LinkLocalAllRouters()
 			}
 		}
-		conn, err := multicast.Open(netip.AddrPortFrom(group, cmp.Or(n.config.TBRPFPort, tbrpf.Port)), names...)
+		to := netip.AddrPortFrom(group, cmp.Or(n.config.TBRPFPort, tbrpf.Port))
+		conn, err := multicast.Open(to, names...)
 		if err != nil {
 			return nil, fmt.Errorf("TBRPF: %w", err)
 		}
@@ -39,12 +41,15 @@ func (n *Node) listenTBRPF() (loops []func(), _ error) {
 			interfaces[i].Address, interfaces[i].MTU = found.Address, cmp.Or(interfaces[i].MTU, found.MTU)
 		}
 		routers[index].Interfaces = interfaces
-		n.listeners, n.radios = append(n.listeners, conn), append(n.radios, radio{conn, make([]bool, len(names))})
+		n.listeners, n.radios = append(n.listeners, conn), append(n.radios, radio{conn, to, make([]bool, len(names))})
 		loops = append(loops, func() {
 			n.repeat("TBRPF", func() error {
 				g, err := conn.Receive()
 				if err == nil {
-					n.do(func(now time.Time) { n.core.ReceiveTBRPF(now, index, g.Interface, g.Source.Addr(), g.Data) })
+					n.do(func(now time.Time) {
+						n.tapDatagram(g.Source, to, g.Data)
+						n.core.ReceiveTBRPF(now, index, g.Interface, g.Source.Addr(), g.Data)
+					})
 				}
 				return err
 			})
@@ -56,7 +61,9 @@ func (n *Node) listenTBRPF() (loops []func(), _ error) {
 
 func (r *radio) send(n *Node, p core.Multicast) {
 	err := r.conn.Send(p.Interface, p.Data)
-	if err != nil && !r.failing[p.Interface] {
+	if err == nil {
+		n.tapDatagram(netip.AddrPortFrom(p.Source, r.group.Port()), r.group, p.Data)
+	} else if !r.failing[p.Interface] {
 		n.tell(core.Problem{Err: fmt.Errorf("TBRPF: %w", err)})
 	}
 	r.failing[p.Interface] = err != nil
@@ -70,4 +77,9 @@ func (n *Node) Routes() (routes []tbrpfrouter.Route) {
 		}
 	})
 	return routes
+}
+
+// TBRPF lets the caller read or change the router with an index in Config.Core.TBRPF.
+func (n *Node) TBRPF(index int, use func(time.Time, *tbrpfrouter.Router)) {
+	n.do(func(now time.Time) { n.core.TBRPF(now, index, use) })
 }

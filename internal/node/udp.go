@@ -1,9 +1,12 @@
 package node
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"net"
+	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/dtnscope/dtnscope/internal/node/core"
@@ -25,6 +28,8 @@ type datagrams struct {
 	waiting  chan core.Datagram
 	done     chan struct{}
 	paths    map[core.Address]*path
+	ctx      context.Context // of the search for names
+	abandon  context.CancelFunc
 }
 
 // A path is a neighbour's address, and a socket for it where the listener cannot reach that.
@@ -36,6 +41,7 @@ type path struct {
 
 func (n *Node) listenUDP() (loops []func(), _ error) {
 	d := &datagrams{node: n, waiting: make(chan core.Datagram, queuedDatagrams), done: make(chan struct{}), paths: map[core.Address]*path{}}
+	d.ctx, d.abandon = context.WithCancel(context.Background())
 	if n.datagrams = d; n.config.UDP == "" {
 		return []func(){d.run}, nil
 	}
@@ -54,9 +60,7 @@ func (d *datagrams) receive() {
 		size, from, err := d.listener.ReadFromUDPAddrPort(buf)
 		if err == nil {
 			n.do(func(now time.Time) {
-				if n.config.Tap != nil {
-					n.config.Tap.Datagram(addrOf(net.UDPAddrFromAddrPort(from)), n.Addrs.UDP, buf[:size])
-				}
+				n.tapDatagram(from, n.Addrs.UDP, buf[:size])
 				n.core.ReceiveUDP(now, from, buf[:size])
 			})
 		}
@@ -102,6 +106,19 @@ func (d *datagrams) drop(address core.Address) {
 	delete(d.paths, address)
 }
 
+// resolve prefers IPv4, on which alone many bundle agents listen.
+func (d *datagrams) resolve(a core.Address) (*net.UDPAddr, error) {
+	addr, err := netip.ParseAddr(a.Host)
+	if err != nil {
+		found, err := net.DefaultResolver.LookupNetIP(d.ctx, "ip", a.Host)
+		if err != nil {
+			return nil, err
+		}
+		addr = found[max(0, slices.IndexFunc(found, func(a netip.Addr) bool { return a.Unmap().Is4() }))]
+	}
+	return net.UDPAddrFromAddrPort(netip.AddrPortFrom(addr.Unmap(), a.Port)), nil
+}
+
 func (d *datagrams) send(g core.Datagram) (err error) {
 	p := d.paths[g.To]
 	if p == nil || time.Since(p.resolved) > resolvedFor {
@@ -109,7 +126,7 @@ func (d *datagrams) send(g core.Datagram) (err error) {
 			d.forget()
 		}
 		p = &path{resolved: time.Now()}
-		if p.to, err = net.ResolveUDPAddr("udp", g.To.HostPort()); err != nil {
+		if p.to, err = d.resolve(g.To); err != nil {
 			return err
 		}
 		d.paths[g.To] = p
@@ -140,5 +157,12 @@ func (d *datagrams) tap(from *net.UDPConn, p *path, data []byte) {
 		d.node.mu.Lock()
 		defer d.node.mu.Unlock()
 		tap.Datagram(addrOf(from.LocalAddr()), addrOf(p.to), data)
+	}
+}
+
+// tapDatagram needs the lock.
+func (n *Node) tapDatagram(from, to netip.AddrPort, data []byte) {
+	if n.config.Tap != nil {
+		n.config.Tap.Datagram(unmapped(from), unmapped(to), data)
 	}
 }
