@@ -115,10 +115,13 @@ func (c *Conn) Ack(side int) { c.segment(side, layers.TCP{ACK: true}, nil) }
 // Reset appends a RST.
 func (c *Conn) Reset(side int) { c.segment(side, layers.TCP{RST: true}, nil) }
 
+// CloseHalf appends a FIN.
+func (c *Conn) CloseHalf(side int) { c.control(side, layers.TCP{FIN: true, ACK: true}) }
+
 // Close appends a FIN from each side.
 func (c *Conn) Close() {
-	c.control(Client, layers.TCP{FIN: true, ACK: true})
-	c.control(Server, layers.TCP{FIN: true, ACK: true})
+	c.CloseHalf(Client)
+	c.CloseHalf(Server)
 	c.Ack(Client)
 }
 
