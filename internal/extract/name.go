@@ -58,11 +58,16 @@ func (x *Extractor) name(s *subject, d *draft) error {
 			d.file, d.source, d.named, d.Existing = f, f, true, true
 			return nil
 		}
-		// A name from the content finds a free place at once, and the same place in each run.
-		if d.Name, d.Displaced = fmt.Sprintf("%s+%x%s", stem, d.SHA256[:6], ending), true; attempt > 1 {
-			d.Name = fmt.Sprintf("%s+%x-%d%s", stem, d.SHA256[:6], attempt, ending)
-		}
+		d.Name, d.Displaced = displaced(stem, ending, d.SHA256, attempt), true
 	}
+}
+
+// displaced returns a name from the content, which finds a free place at once, and the same place in each run.
+func displaced(stem, ending string, sum [sha256.Size]byte, attempt int) string {
+	if attempt > 1 {
+		return fmt.Sprintf("%s+%x-%d%s", stem, sum[:6], attempt, ending)
+	}
+	return fmt.Sprintf("%s+%x%s", stem, sum[:6], ending)
 }
 
 // arrange copies a draft into a file that has its bytes in order.
