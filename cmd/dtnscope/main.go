@@ -52,6 +52,7 @@ func run(ctx context.Context, args []string, c *console.Console) int {
 		routesCommand(c),
 		craftCommand(c),
 		fieldsCommand(c),
+		nodeCommand(c),
 	)
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see `%s --help`", err, cmd.CommandPath())

@@ -1,0 +1,210 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/console"
+	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/nodeconfig"
+	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/nodelog"
+	"github.com/dtnscope/dtnscope/internal/adu"
+	"github.com/dtnscope/dtnscope/internal/extract"
+	"github.com/dtnscope/dtnscope/internal/node"
+	"github.com/dtnscope/dtnscope/internal/node/agent"
+	"github.com/dtnscope/dtnscope/internal/node/recorder"
+	"github.com/dtnscope/dtnscope/internal/node/store"
+	"github.com/dtnscope/dtnscope/internal/node/tcpclsession"
+	"github.com/dtnscope/dtnscope/internal/node/tcpcltls"
+)
+
+// A nodeRun is a node with its files.
+type nodeRun struct {
+	*nodeconfig.Config
+	console *console.Console
+	log     *nodelog.Log
+	closers []func() error
+	running *node.Node // nil until it has started
+}
+
+// runNode runs a node until ctx ends.
+func runNode(ctx context.Context, c *console.Console, config *nodeconfig.Config) (err error) {
+	r := &nodeRun{Config: config, console: c}
+	r.log = nodelog.New(c.Stderr, nodelog.Options{JSON: r.LogJSON, Level: r.LogLevel, Limit: r.LogLimit})
+	r.Node.OnEvent = r.log.Event
+	defer func() {
+		for _, done := range slices.Backward(r.closers) {
+			err = cmp.Or(err, done())
+		}
+		if r.log.Tick(); err == nil {
+			r.log.Line(slog.LevelInfo, "stopped")
+		}
+	}()
+	for _, open := range []func() error{r.openTLS, r.openStore, r.openInbox, r.openCapture} {
+		if err := open(); err != nil {
+			return err
+		}
+	}
+	if r.running, err = node.Start(r.Node); err != nil {
+		return err
+	}
+	defer r.shutDown()
+	status := statusFile{path: r.Status}
+	if err := status.write(r.status()); err != nil {
+		return err
+	}
+	r.closers = append(r.closers, status.remove)
+	r.announce()
+	ticker := time.NewTicker(time.Second)
+	defer ticker.Stop()
+	for failing := false; ; {
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-ticker.C:
+		}
+		r.log.Tick()
+		err := status.write(r.status())
+		if err != nil && !failing {
+			r.log.Line(slog.LevelError, "status not written", nodelog.Error(err))
+		}
+		failing = err != nil
+	}
+}
+
+func (r *nodeRun) shutDown() {
+	r.log.Line(slog.LevelInfo, "shutting down", slog.String("timeout", r.ShutdownTimeout.String()))
+	ctx, cancel := context.WithTimeout(context.Background(), r.ShutdownTimeout)
+	defer cancel()
+	r.running.Shutdown(ctx)
+	if free := r.Node.Core.Agent.Store.Free(); r.Store == "" && free < int64(r.Quota) {
+		r.log.Line(slog.LevelWarn, "the bundles still in memory are lost; --store keeps them")
+	}
+}
+
+func (r *nodeRun) openTLS() (err error) {
+	session := r.Node.Core.Session
+	if session.TLS == tcpclsession.TLSOff {
+		return nil
+	}
+	options := tcpcltls.Options{WebPurposes: r.WebPurposes}
+	if r.KeyLog != "" {
+		f, err := os.OpenFile(r.KeyLog, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
+		if err != nil {
+			return fmt.Errorf("the key log: %w", err)
+		}
+		options.KeyLog, r.closers = f, append(r.closers, f.Close)
+		r.Warnings = append(r.Warnings, "whoever reads the key log can decrypt the sessions")
+	}
+	if r.Node.TLS, err = tcpcltls.Load(r.TLS, options); err != nil {
+		return err
+	}
+	eid := cmp.Or(session.EID, r.Node.Core.Agent.EID)
+	if !slices.ContainsFunc(r.Node.TLS.NodeIDs(), func(id string) bool { return adu.SameNode(id, eid) }) {
+		r.Warnings = append(r.Warnings, "the certificate does not name "+eid+", so peers may turn the node away")
+	}
+	return nil
+}
+
+func (r *nodeRun) openStore() error {
+	r.Node.Core.Agent.Store = store.NewMemory(int64(r.Quota))
+	return nil
+}
+
+func (r *nodeRun) openInbox() error {
+	if r.Inbox == "" {
+		r.Node.Deliver = func(d agent.Delivery) error {
+			r.log.Bundle(slog.LevelInfo, "bundle delivered", d.Info, slog.Bool("dropped", true))
+			return nil
+		}
+		return nil
+	}
+	inbox, err := extract.OpenInbox(r.Inbox)
+	if err != nil {
+		return err
+	}
+	r.closers = append(r.closers, func() error { inbox.Close(); return nil })
+	r.Node.Deliver = func(d agent.Delivery) error {
+		name, err := inbox.Put(adu.ID{Version: d.ID.Version, Source: d.ID.Source, Created: d.ID.Created}, d.Payload)
+		if err == nil {
+			r.log.Bundle(slog.LevelInfo, "bundle delivered", d.Info, slog.String("file", filepath.Join(r.Inbox, name)))
+		}
+		return err
+	}
+	return nil
+}
+
+func (r *nodeRun) openCapture() error {
+	var out io.Writer
+	switch r.Capture {
+	case "":
+		return nil
+	case "-":
+		if out = r.console.Stdout; r.console.OutIsTerminal() {
+			return errors.New("-w - would write a capture to the terminal; pipe it, or name a file")
+		}
+	default:
+		f, err := os.OpenFile(r.Capture, os.O_WRONLY|os.O_CREATE, 0o666)
+		if err != nil {
+			return fmt.Errorf("the capture: %w", err)
+		}
+		out, r.closers = &replacing{file: f}, append(r.closers, f.Close)
+	}
+	tap := recorder.New(out)
+	tap.OnError = func(err error) { r.log.Line(slog.LevelError, "recording ended", nodelog.Error(err)) }
+	r.Node.Tap, r.closers = tap, append(r.closers, func() error {
+		if r.running == nil {
+			return nil
+		}
+		return tap.Finish()
+	})
+	return nil
+}
+
+// replacing empties a file only at the first write, so that a node which cannot start
+// spoils no capture, such as that of the node which has its port.
+type replacing struct {
+	file  *os.File
+	begun bool
+}
+
+func (r *replacing) Write(p []byte) (int, error) {
+	if !r.begun {
+		r.begun = true
+		_ = r.file.Truncate(0) // a pipe or a device has nothing to lose
+	}
+	return r.file.Write(p)
+}
+
+// announce gives the warnings, and then the line that says that the node is ready.
+func (r *nodeRun) announce() {
+	for _, warning := range r.Warnings {
+		r.log.Line(slog.LevelWarn, "check the settings", slog.String("detail", warning))
+	}
+	exposed := func(protocol, remedy string, addrs ...netip.AddrPort) {
+		for _, a := range addrs {
+			if a.IsValid() && !a.Addr().IsLoopback() {
+				r.log.Line(slog.LevelWarn, "announced EIDs are unauthenticated: anyone who can reach this address can claim any name",
+					slog.String(protocol, a.String()), slog.String("remedy", remedy))
+			}
+		}
+	}
+	addrs := r.running.Addrs
+	if !r.Node.Core.Session.RequireNodeID {
+		exposed("listen", "require TLS with node IDs, or narrow the names with --allow", addrs.TCPCL...)
+	}
+	exposed("udp", "none but a firewall", addrs.UDP)
+	exposed("prophet", "narrow the names with --allow", addrs.PRoPHET)
+	s := r.identity()
+	r.log.Always("ready", slog.String("eid", s.EID), nodelog.Text("listen", strings.Join(s.Listen, ",")),
+		nodelog.Text("udp", s.UDP), nodelog.Text("prophet", s.PRoPHET))
+}
