@@ -116,7 +116,15 @@ func (r *nodeRun) openTLS() (err error) {
 }
 
 func (r *nodeRun) openStore() error {
-	r.Node.Core.Agent.Store = store.NewMemory(int64(r.Quota))
+	if r.Store == "" {
+		r.Node.Core.Agent.Store = store.NewMemory(int64(r.Quota))
+		return nil
+	}
+	disk, err := store.OpenBolt(r.Store, int64(r.Quota))
+	if err != nil {
+		return err
+	}
+	r.Node.Core.Agent.Store, r.closers = disk, append(r.closers, disk.Close)
 	return nil
 }
 

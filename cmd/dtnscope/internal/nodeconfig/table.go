@@ -27,6 +27,7 @@ var nodeSection = &section{title: "Node", settings: []setting{
 		func(c *Config) *[]agent.Route { return &c.agent().Routes }).knownAs("setting Routes").withCommas().inBrief(),
 	several("allow", "EID", "a name that peers may announce; without any, all may", anyText,
 		func(c *Config) *[]string { return &c.session().Allow }).knownAs("TCPCL setting Allow").inBrief(),
+	path("store", "DIR", "keep bundles on disk, and not in memory", func(c *Config) *string { return &c.Store }).inBrief(),
 	single("quota", "SIZE", "256M", "the most that the store holds", size, func(c *Config) *int { return &c.Quota }).inBrief(),
 	path("inbox", "DIR", "write the payload of each delivery as a file; otherwise it is dropped", func(c *Config) *string { return &c.Inbox }).inBrief(),
 	several("register", "EID", "an endpoint or group to take deliveries for; * is every local endpoint", endpoint,
