@@ -7,8 +7,8 @@
 // call Advance at Deadline.
 //
 // A convergence layer calls LinkUp and LinkDown. It takes transfers with Pull, and
-// ends each with Done, Refused or Cut. It asks HasRoom before it receives, and
-// hands over what came with Receive or ReceiveCut.
+// ends each with Done, Refused, RefusedAfter or Cut. It asks HasRoomFrom before it
+// receives, and hands over what came with Receive or ReceiveCut.
 //
 // An application calls Send, Cancel, Register, Poll and Acknowledge, and answers
 // each Delivery with Taken or NotTaken.
@@ -33,8 +33,9 @@ type Agent struct {
 	store     store.Store
 	reserve   store.Store // for its own records, which must get out of a full node too
 	evictable int64       // the cost of the bundles that Config.Victims may name
-	evicting  bool        // victims are being deleted
-	sequence  uint64      // of the next creation timestamp
+	accounts  map[account]int64
+	evicting  bool   // victims are being deleted
+	sequence  uint64 // of the next creation timestamp
 
 	lastHandle Handle
 	entries    map[Handle]*entry
@@ -59,7 +60,7 @@ func New(now time.Time, config Config) (*Agent, error) {
 	config.setDefaults()
 	a := &Agent{
 		config: config, store: config.Store, reserve: store.NewMemory(reserveQuota),
-		entries: map[Handle]*entry{}, held: map[heldKey]*entry{},
+		entries: map[Handle]*entry{}, held: map[heldKey]*entry{}, accounts: map[account]int64{},
 		past:      history{limit: config.History, memories: map[digest]memory{}},
 		custodial: map[ID][]*entry{}, assemblies: map[assemblyKey]*assembly{},
 		registrations: map[string]*registration{},

@@ -10,7 +10,7 @@ import (
 
 // crowded returns an agent with so many links, and so many bundles for a thousand nodes that are not connected.
 func crowded(b *testing.B, links, waiting int) *agent.Agent {
-	a, err := agent.New(synth.Epoch, agent.Config{EID: "dtn://relay/", Routes: []agent.Route{{Pattern: "*", Address: "far"}}})
+	a, err := agent.New(synth.Epoch, agent.Config{EID: "dtn://relay/", History: 1, Routes: []agent.Route{{Pattern: "*", Address: "far"}}})
 	for i := 0; i < links && err == nil; i++ {
 		err = a.LinkUp(synth.Epoch, agent.Link{ID: agent.LinkID(i + 2), Peer: fmt.Sprint("dtn://peer", i)})
 	}
@@ -33,8 +33,10 @@ func BenchmarkRelay(b *testing.B) {
 			a, now := crowded(b, c.links, c.waiting), synth.Epoch
 			_ = a.LinkUp(now, agent.Link{ID: 1, Peer: "dtn://b/"})
 			data := synth.Bundle(uint8(c.version), "dtn://a/app", 1, make([]byte, c.size))
+			other := synth.Bundle(uint8(c.version), "dtn://a/app", 2, make([]byte, c.size))
 			b.SetBytes(int64(c.size))
 			for b.Loop() {
+				data, other = other, data // with a History of 1, neither is taken for a loop
 				a.Receive(now, 0, data)
 				transfer, ok := a.Pull(now, 1)
 				if !ok {

@@ -47,6 +47,10 @@ type Config struct {
 	NoEcho      bool
 	EchoService uint64 // the echo endpoint's service number under an ipn name; 7
 
+	// PeerShare is how much one neighbour may take of the room in the store that the
+	// others leave, above 0 and up to 1; seven eighths.
+	PeerShare float64
+
 	History int // how many bundles that have gone are remembered; 65,536
 
 	// Victims yields bundles that Waiting has announced, those first that are
@@ -84,6 +88,7 @@ func (c *Config) setDefaults() {
 	c.CustodyTimeout = cmp.Or(c.CustodyTimeout, time.Minute)
 	c.RetryDelay = cmp.Or(c.RetryDelay, 5*time.Second)
 	c.EchoService = cmp.Or(c.EchoService, 7)
+	c.PeerShare = cmp.Or(c.PeerShare, 7.0/8)
 	c.History = cmp.Or(c.History, 1<<16)
 }
 
@@ -101,6 +106,8 @@ func (c *Config) check() error {
 		return errors.New("setting CustodyTimeout: it is negative, or over a year")
 	case c.RetryDelay < 0 || c.RetryDelay > maxDelay:
 		return errors.New("setting RetryDelay: it is negative, or over a year")
+	case !(c.PeerShare > 0 && c.PeerShare <= 1):
+		return errors.New("setting PeerShare: it is not above 0 and up to 1")
 	case c.History < 0:
 		return errors.New("setting History: it is negative")
 	case c.Unregistered > Abandon:

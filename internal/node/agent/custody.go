@@ -2,6 +2,7 @@ package agent
 
 import (
 	"slices"
+	"sort"
 	"time"
 
 	"github.com/dtnscope/dtnscope/dissect/bundle"
@@ -65,12 +66,22 @@ func (a *Agent) signalPieces(now time.Time, e *entry, succeeded bool, reason Rea
 	}
 }
 
+// signalRedundancy is step 4 of §5.6. The other custodian may let go on the strength
+// of it. Unless that is the one before this node, it may have had the bundle from
+// here, and a signal that is still on its way would leave the bundle with nobody.
+func (a *Agent) signalRedundancy(now time.Time, e, held *entry) {
+	a.signal(now, e, false, redundantReception)
+	if held.job != nil && e.custodian != held.custodian && !a.isOwn(e.custodian) {
+		held.recalled, held.signalled = true, nil
+	}
+}
+
 // takeSignal is §6.3.
 func (a *Agent) takeSignal(now time.Time, subject ID, signal *bundle.AdminRecord) {
 	// IBR-DTN puts success in the lowest bit, where it reads as a reserved reason.
 	const misplacedSuccess = 1
 	reason := Reason(signal.Reason)
-	taken := signal.Succeeded || reason == redundantReception || reason == misplacedSuccess
+	taken := signal.Succeeded || reason == redundantReception || reason == misplacedSuccess && subject.Version == 6
 
 	for _, e := range slices.Clone(a.custodial[subject.Whole()]) {
 		part := e.extent()
@@ -79,7 +90,7 @@ func (a *Agent) takeSignal(now time.Time, subject ID, signal *bundle.AdminRecord
 			part = adu.Run(part.Start-e.ID.Offset, part.Len())
 		}
 		switch {
-		case part.Len() == 0 || !e.Custody:
+		case part.Len() == 0 || !e.Custody || e.recalled:
 		case taken:
 			a.custodySucceeded(now, e, part)
 		default:
@@ -95,11 +106,7 @@ func (a *Agent) takeSignal(now time.Time, subject ID, signal *bundle.AdminRecord
 // custodySucceeded is §5.11, and §5.10.2 once signals cover the payload: the next
 // custodian may have got it in fragments.
 func (a *Agent) custodySucceeded(now time.Time, e *entry, part adu.Range) {
-	signalled := adu.Union(append(slices.Clone(e.signalled), part))
-	if len(signalled) > maxSignalled {
-		return
-	}
-	if e.signalled = signalled; signalled[0] != e.extent() {
+	if e.signalled = cover(e.signalled, part); e.signalled[0] != e.extent() {
 		return
 	}
 	e.Custody = false
@@ -115,6 +122,19 @@ func (a *Agent) custodySucceeded(now time.Time, e *entry, part adu.Range) {
 		a.report(now, e, bundle.Forwarded, NoInformation)
 	}
 	a.discard(now, e, Gone)
+}
+
+// cover adds a range to a union in place, within maxSignalled. One signal can bear
+// on thousands of fragments, so it must not sort or copy each one's ranges.
+func cover(union []adu.Range, r adu.Range) []adu.Range {
+	first := sort.Search(len(union), func(i int) bool { return union[i].End >= r.Start })
+	end := sort.Search(len(union), func(i int) bool { return union[i].Start > r.End })
+	if first < end {
+		r = adu.Range{Start: min(r.Start, union[first].Start), End: max(r.End, union[end-1].End)}
+	} else if len(union) == maxSignalled {
+		return union
+	}
+	return slices.Replace(union, first, end, r)
 }
 
 // custodyTimedOut is §5.12: what no signal has covered is sent again.

@@ -131,8 +131,7 @@ func TestForwardingFailsWithoutARoute(t *testing.T) {
 	w := newWorld(t)
 	a, b, _, ab := w.relay(agent.Config{Reports: true, FailUnrouted: true})
 	ab.inject(a.make(6, "dtn://c/x", bundle.Custody|bundle.ReportDeletion, "p"))
-	ab.inject(a.make(6, "dtn:none", bundle.ReportDeletion, "p"))
-	equal(w, "answers", a.heard(), "signal false 6; deleted 6; deleted 5")
+	equal(w, "answers", a.heard(), "signal false 6; deleted 6")
 	_, err := b.Send(w.now, agent.Request{Destination: "dtn://c/x"})
 	equal(w, "error", err.Error(), `the bundle for "dtn://c/x" cannot be sent: no known route`)
 }

@@ -130,6 +130,7 @@ func (a *Agent) discard(now time.Time, e *entry, fate Acquaintance) {
 	a.unindex(e)
 	a.evictable -= a.yield(e)
 	for _, piece := range e.pieces() {
+		a.book(piece, -1)
 		a.erase(piece.place, piece.Handle)
 	}
 	if e.job != nil {

@@ -158,7 +158,13 @@ func (a *Agent) post(now time.Time, e *entry) {
 	b, err := a.load(e)
 	if err != nil {
 		a.rest(now, e)
-	} else if failed := a.consume(now, e, b); failed != nil {
+		return
+	}
+	switch failed := a.consume(now, e, b); {
+	case failed == nil:
+	case failed.reason == DepletedStorage: // it has been accepted, so it waits for room for its echo
+		a.rest(now, e)
+	default:
 		a.forwardingFailed(now, e, failed.reason)
 	}
 }

@@ -1,6 +1,7 @@
 package agent
 
 import (
+	"encoding/binary"
 	"fmt"
 	"hash/crc32"
 	"time"
@@ -66,13 +67,15 @@ type entry struct {
 	place     store.Store // nil if it is not stored, or only as its parts
 	ingress   *link       // where it came in
 	custodian string      // as it arrived
+	sponsor   string      // whose share of the store it takes
 	total     uint64      // the length of the application data unit
 	sum       uint32      // of destination and payload, since some sources reuse timestamps
 	cbhe      bool
 	pared     bool // Expires is that of Config.MaxLifetime
 
-	owesReception bool // the report waits to learn whether it can assert custody too
-	failures      int  // of delivery or of custody transfer
+	owesReception bool  // the report waits to learn whether it can assert custody too
+	failures      int   // of delivery or of custody transfer
+	laps          uint8 // how often it has been here before
 
 	due   time.Time
 	timer int // its place in Agent.timers
@@ -83,6 +86,7 @@ type entry struct {
 	waiting   bool        // between Waiting and Left
 	forwarded bool        // that has been reported
 	declined  bool        // a signal of failure, not the timeout, has set its timer
+	recalled  bool        // custody has been promised anew, and no transfer has begun since
 	signalled []adu.Range // of the payload: what others have taken custody of
 
 	assembly *assembly
@@ -149,7 +153,7 @@ func (a *Agent) newHandle() Handle {
 
 func (a *Agent) describe(handle Handle, b *bundle.Bundle, state store.State) *entry {
 	payload := payloadOf(b)
-	e := &entry{state: state, custodian: b.Custodian.String(), total: uint64(len(payload)), cbhe: b.CBHE, Info: Info{
+	e := &entry{state: state, sponsor: sponsorOf(state), custodian: b.Custodian.String(), total: uint64(len(payload)), cbhe: b.CBHE, Info: Info{
 		Handle: handle, ID: ID{Version: b.Version, Source: b.Source.String(), Created: b.Created},
 		Destination: b.Destination.String(), ReportTo: b.ReportTo.String(),
 		Flags: flagsOf(b), Priority: bundle.Priority(state.Priority), PayloadLength: len(payload),
@@ -168,6 +172,11 @@ func (a *Agent) describe(handle Handle, b *bundle.Bundle, state store.State) *en
 
 func checksum(destination string, payload []byte) uint32 {
 	return crc32.Update(crc32.ChecksumIEEE([]byte(destination)), crc32.IEEETable, payload)
+}
+
+// shape is what a fragment and the whole have in common, beside their ID.
+func (e *entry) shape() uint32 {
+	return checksum(e.Destination, binary.BigEndian.AppendUint64(nil, e.total))
 }
 
 // extent returns the range that stands for all of the payload, which is never empty.

@@ -67,6 +67,9 @@ func (a *Agent) dispatch(now time.Time, e *entry, b *bundle.Bundle, via *link) (
 // forward is steps 1 to 4 of §5.4. A bundle that has no route waits (§5.4.1).
 func (a *Agent) forward(now time.Time, e *entry, b *bundle.Bundle, via *link) *failure {
 	switch hops := content(b, bundle.HopCount); {
+	case isNull(e.Destination) && b.Version != 7 && !e.Local: // never contraindicated, and there is nobody to send to (§4.4)
+		a.report(now, e, bundle.Forwarded, NoInformation)
+		return nil
 	case isNull(e.Destination):
 		return &failure{reason: DestinationUnintelligible}
 	case hops != nil && hops.HopCount >= hops.HopLimit:
@@ -78,7 +81,24 @@ func (a *Agent) forward(now time.Time, e *entry, b *bundle.Bundle, via *link) *f
 		return failed
 	}
 	a.startForwarding(e, via)
+	if !e.Local {
+		a.noticeReturn(now, e)
+	}
 	return nil
+}
+
+// noticeReturn deals with a bundle that has been here before. Routes change, so it
+// may come back once. After that it is in a loop, which without a hop count would
+// run at the speed of the links for all of its lifetime, so each lap is made longer.
+func (a *Agent) noticeReturn(now time.Time, e *entry) {
+	past := a.past.recall(now, e.memoryID())
+	if past.fate != Gone || past.sum != e.sum {
+		return
+	}
+	e.laps, e.recalled = min(past.laps+1, 2+maxDoublings), e.Custody
+	if e.laps >= 2 {
+		a.park(e.job, now.Add(backOff(a.config.RetryDelay, int(e.laps)-2)))
+	}
 }
 
 func (a *Agent) startForwarding(e *entry, via *link) {
@@ -114,7 +134,7 @@ func (a *Agent) end(j *job) {
 // launch is step 5 of §5.4. If it returns no flight, the job is out of the link's way.
 func (a *Agent) launch(now time.Time, j *job, l *link) ([]byte, *flight) {
 	e := j.entry
-	if j.link == nil && l.leadsBack(e) {
+	if j.link != l && l.leadsBack(e) {
 		a.divert(j, l, "it came from there", func(*link) bool { return true })
 		return nil, nil
 	}
@@ -139,8 +159,9 @@ func (a *Agent) launch(now time.Time, j *job, l *link) ([]byte, *flight) {
 		j.decoded = nil
 	}
 	j.flying++
+	e.recalled = e.recalled && part.Start > 0
 	data, f := encode(b), &flight{job: j, part: part}
-	if l.Reactive && l.Confirms {
+	if l.Confirms {
 		f.payloadAt = payloadOffset(b, data)
 	}
 	return data, f

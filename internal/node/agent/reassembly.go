@@ -52,7 +52,10 @@ func (a *Agent) reassemble(now time.Time, e *entry) {
 	}
 
 	first := s.joined[0]
-	whole := &entry{Info: first.Info, state: first.state, ingress: e.ingress, custodian: first.custodian, total: key.total, cbhe: first.cbhe, pared: first.pared}
+	whole := &entry{
+		Info: first.Info, state: first.state, ingress: e.ingress, sponsor: e.sponsor,
+		custodian: first.custodian, total: key.total, cbhe: first.cbhe, pared: first.pared,
+	}
 	whole.Handle, whole.ID, whole.Flags = e.Handle, key.id, first.Flags&^bundle.Fragment
 	whole.PayloadLength, whole.Size, whole.parts = int(key.total), 0, a.disband(key)
 	for _, f := range whole.parts {

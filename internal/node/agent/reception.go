@@ -164,13 +164,13 @@ func (a *Agent) duplicate(now time.Time, e *entry) bool {
 		ids = append(ids, e.ID.Whole())
 	}
 	for _, id := range ids {
-		same := func(sum uint32) bool { return id != e.ID || sum == e.sum }
 		held, past := a.lookUp(id), a.past.recall(now, id)
+		piece := id != e.ID // so there is no payload to compare with
 		switch {
-		case held != nil && held.Custody && e.wantsCustodian():
-			a.signal(now, e, false, redundantReception)
-		case held != nil && (held.parts != nil || same(held.sum)):
-		case past.fate == DeliveredHere && same(past.sum):
+		case held != nil && held.Custody && e.wantsCustodian() && (!piece || held.shape() == e.shape()):
+			a.signalRedundancy(now, e, held)
+		case held != nil && held.shape() == e.shape() && (piece || held.parts != nil || held.sum == e.sum):
+		case past.fate == DeliveredHere && past.shape == e.shape() && (piece || past.sum == e.sum):
 			// The custodian cannot have had the first signal.
 			a.signalPieces(now, e, true, NoInformation)
 		case past.fate == DeliveredElsewhere && !e.wantsCustodian() && !a.isOwn(e.Destination):

@@ -95,10 +95,21 @@ func (id ID) digest() digest {
 	return digest(sum[:len(digest{})])
 }
 
+// memoryID returns the ID under which a bundle is remembered. An anonymous one has
+// only its contents to go by, which is enough to notice a loop.
+func (e *entry) memoryID() ID {
+	id := e.ID
+	if e.anonymous() {
+		id.Offset = uint64(e.sum)
+	}
+	return id
+}
+
 type memory struct {
-	fate  Acquaintance
-	sum   uint32
-	until time.Time
+	fate       Acquaintance
+	laps       uint8
+	sum, shape uint32
+	until      time.Time
 }
 
 // A history remembers the latest bundles that have gone.
@@ -120,10 +131,10 @@ func (h *history) recall(now time.Time, id ID) (best memory) {
 }
 
 func (h *history) remember(now time.Time, e *entry, fate Acquaintance) {
-	if e.anonymous() || e.expired(now) {
+	if e.anonymous() && fate != Gone || e.expired(now) {
 		return
 	}
-	key := e.ID.digest()
+	key := e.memoryID().digest()
 	switch old, known := h.memories[key]; {
 	case known && old.fate > fate && now.Before(old.until):
 		return
@@ -137,5 +148,5 @@ func (h *history) remember(now time.Time, e *entry, fate Acquaintance) {
 		delete(h.memories, h.order[h.oldest])
 		h.order[h.oldest], h.oldest = key, (h.oldest+1)%h.limit
 	}
-	h.memories[key] = memory{fate, e.sum, e.end()}
+	h.memories[key] = memory{fate, e.laps, e.sum, e.shape(), e.end()}
 }

@@ -167,6 +167,7 @@ func TestInvalidSettingsAreNamed(t *testing.T) {
 		`setting Aliases: "ipn:1.2"`:       {EID: "dtn://a", Aliases: []string{"ipn:1.2"}},
 		"setting Version":                  {EID: "dtn://a", Version: 5},
 		"setting RetryDelay":               {EID: "dtn://a", RetryDelay: -1},
+		"setting PeerShare":                {EID: "dtn://a", PeerShare: 1.5},
 		"it needs an address":              routes(agent.Route{Pattern: "*"}),
 		"only at the end":                  routes(agent.Route{Pattern: "dtn://*/x", Address: "a"}),
 		"has no scheme":                    routes(agent.Route{Pattern: "lab", Address: "a"}),

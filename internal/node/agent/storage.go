@@ -20,17 +20,6 @@ const (
 	sequenceStride = 1 << 13
 )
 
-// HasRoom reports whether a bundle of some size is worth receiving. A small one
-// always is, since it may be the custody signal that makes room. Nothing is
-// reserved, so Receive has the last word.
-func (a *Agent) HasRoom(size uint64) bool {
-	room := a.store.Free() - store.Cost(0)
-	if a.config.Victims != nil {
-		room += a.evictable
-	}
-	return size <= uint64(max(room, smallBundle))
-}
-
 // keep stores a bundle, and takes custody of it if it should.
 func (a *Agent) keep(now time.Time, e *entry, b *bundle.Bundle, purpose store.Purpose, via *link) *failure {
 	state := e.state
@@ -43,16 +32,22 @@ func (a *Agent) keep(now time.Time, e *entry, b *bundle.Bundle, purpose store.Pu
 	// A record that can leave at once is not worth a write to disk, and one that
 	// tells of a full store has nowhere else to go.
 	places := []store.Store{a.store}
-	switch record := e.Local && e.has(bundle.Administrative); {
+	record, cost := e.Local && e.has(bundle.Administrative), store.Cost(len(data))
+	switch {
 	case record && (via != nil || a.evicting):
 		places = []store.Store{a.reserve, a.store}
 	case record:
 		places = append(places, a.reserve)
-	default:
-		a.makeRoom(now, store.Cost(len(data)))
 	}
 	var err error
 	for _, place := range places {
+		if cost <= a.room(place) && cost > a.credit(place, a.payer(e, place, state)) {
+			err = errOverShare
+			continue
+		}
+		if !record {
+			a.makeRoom(now, cost)
+		}
 		if err = place.Put(e.Handle, state, data); err == nil {
 			e.state, e.Custody, e.Size = state, state.Custody, len(data)
 			a.admit(e, place)
@@ -69,12 +64,15 @@ func (a *Agent) keep(now time.Time, e *entry, b *bundle.Bundle, purpose store.Pu
 func (a *Agent) admit(e *entry, place store.Store) {
 	e.place = place
 	a.evictable += a.yield(e)
+	a.book(e, 1)
 	a.index(e)
 }
 
+func evictable(state store.State) bool { return state.Purpose == store.Forward && !state.Custody }
+
 // yield returns what evicting a bundle would free, or 0 if it must not be evicted.
 func (a *Agent) yield(e *entry) int64 {
-	if e == nil || e.place != a.store || e.state.Purpose != store.Forward || e.state.Custody {
+	if e == nil || e.place != a.store || !evictable(e.state) {
 		return 0
 	}
 	return store.Cost(e.Size)

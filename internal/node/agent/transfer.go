@@ -43,6 +43,15 @@ type flight struct {
 	payloadAt uint64
 }
 
+// arrived returns how much of the payload can be a fragment of its own, once so many
+// bytes are acknowledged. The last byte stays, to carry whatever follows the payload.
+func (f *flight) arrived(acknowledged uint64) uint64 {
+	if f.payloadAt == 0 || acknowledged <= f.payloadAt {
+		return 0
+	}
+	return min(acknowledged-f.payloadAt, f.part.Len()-1)
+}
+
 // Pull returns what a link should send next: the highest priority first, and the
 // oldest within it. Call it only when the link has room, so that what comes later
 // can still overtake. Any number of transfers may await their outcomes.
@@ -86,6 +95,13 @@ func (a *Agent) Done(now time.Time, id LinkID, transfer TransferID) {
 // counts as done. One that is not acceptable makes forwarding fail, unless the
 // bundle is in custody. Any other is tried again.
 func (a *Agent) Refused(now time.Time, id LinkID, transfer TransferID, why Verdict) {
+	a.RefusedAfter(now, id, transfer, why, 0)
+}
+
+// RefusedAfter is Refused for a transfer of which so many bytes were acknowledged.
+// For lack of resources it is divided there (RFC 7242 §5.4, RFC 9174 §5.2.4). The
+// beginning follows the rest, as a neighbour without room may not have kept it.
+func (a *Agent) RefusedAfter(now time.Time, id LinkID, transfer TransferID, why Verdict, acknowledged uint64) {
 	a.Advance(now)
 	l := a.links[id]
 	f := l.land(transfer)
@@ -96,6 +112,10 @@ func (a *Agent) Refused(now time.Time, id LinkID, transfer TransferID, why Verdi
 	if why == Accepted || why == AlreadyHave || j.superseded() {
 		a.conclude(now, j, l, why == AlreadyHave || why == Accepted && l.Confirms)
 		return
+	}
+	if n := f.arrived(acknowledged); why == NoResources && n >= minFragment {
+		j.todo = append(j.todo, adu.Run(f.part.Start, n))
+		f.part.Start += n
 	}
 	j.todo = append(j.todo, f.part)
 	text := fmt.Sprint("refused: ", why)
@@ -126,9 +146,8 @@ func (a *Agent) cut(now time.Time, l *link, f *flight, acknowledged uint64) {
 	case f.job.superseded():
 		a.conclude(now, f.job, l, false)
 	default:
-		if f.payloadAt != 0 && acknowledged > f.payloadAt {
-			// The last byte goes again, to carry whatever follows the payload.
-			f.part.Start += min(acknowledged-f.payloadAt, f.part.Len()-1)
+		if l.Reactive {
+			f.part.Start += f.arrived(acknowledged)
 		}
 		f.job.todo = append(f.job.todo, f.part)
 		a.retry(f.job, l)

@@ -61,7 +61,7 @@ func (a *Agent) Send(now time.Time, r Request) (Info, error) {
 	if err := checkForm(b); err != nil {
 		return Info{}, fmt.Errorf("the bundle would be malformed: %w", err)
 	}
-	e, failed := a.transmit(now, b, r.Priority, nil)
+	e, failed := a.transmit(now, b, r.Priority, "", nil)
 	if failed != nil {
 		return Info{}, fmt.Errorf("the bundle for %q cannot be sent: %w", r.Destination, failed)
 	}
@@ -165,8 +165,9 @@ func addBlocks(b *bundle.Bundle, r *Request) {
 }
 
 // transmit dispatches a bundle that this node has created.
-func (a *Agent) transmit(now time.Time, b *bundle.Bundle, priority bundle.Priority, via *link) (*entry, *failure) {
+func (a *Agent) transmit(now time.Time, b *bundle.Bundle, priority bundle.Priority, sponsor string, via *link) (*entry, *failure) {
 	e := a.describe(a.newHandle(), b, store.State{Local: true, Priority: uint8(priority), Received: now})
+	e.sponsor = sponsor
 	return a.dispatch(now, e, b, via)
 }
 
@@ -175,7 +176,7 @@ func (a *Agent) answer(now time.Time, e *entry, r Request) *failure {
 	r.Version = e.ID.Version
 	b, failed := a.create(now, r, e.cbhe)
 	if failed == nil {
-		_, failed = a.transmit(now, b, r.Priority, a.wayBack(e, r.Destination))
+		_, failed = a.transmit(now, b, r.Priority, e.sponsor, a.wayBack(e, r.Destination))
 	}
 	return failed
 }
