@@ -2,6 +2,7 @@ package tcpclsession
 
 import (
 	"cmp"
+	"errors"
 	"time"
 )
 
@@ -37,10 +38,11 @@ func (b *Backoff) Failed(now time.Time) {
 }
 
 // Ended notes the end of a session with the peer, in either role. The delay
-// starts afresh if that was established and the peer did not turn us away.
+// starts afresh if that was established and neither side turned the other away.
 func (b *Backoff) Ended(now time.Time, c Closed) {
 	g := *cmp.Or(c.Peer, &Goodbye{})
-	if g.Delay > 0 || c.Established && g.Reason <= EndIdleTimeout {
+	turnedAway := g.Reason > EndIdleTimeout || errors.Is(c.Err, ErrRefused) || errors.Is(c.Err, ErrProtocol) || errors.Is(c.Err, ErrLimit)
+	if g.Delay > 0 || c.Established && !turnedAway {
 		b.delay, b.asked = 0, g.Delay
 	}
 	b.never = b.never || g.Never

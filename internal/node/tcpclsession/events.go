@@ -38,6 +38,9 @@ type Progress struct {
 type Received struct {
 	ID     InID
 	Bundle []byte
+	// Acked is how much of it was acknowledged. If it is refused for lack of
+	// resources, the peer may leave that out, as for Interrupted.
+	Acked int
 }
 
 // Interrupted says that a transfer of the peer's will not be completed.

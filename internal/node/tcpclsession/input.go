@@ -8,6 +8,10 @@ import (
 	"github.com/dtnscope/dtnscope/dissect/wire"
 )
 
+// keptHeader is the largest message whose memory is kept for the next. Extension
+// items take several times their size, for as long as the session lasts.
+const keptHeader = 1024
+
 // input cuts the peer's stream into messages.
 type input struct {
 	partial []byte // the start of a message
@@ -81,6 +85,9 @@ func (s *Session) readMessage(data []byte) []byte {
 		s.restart(readTimer)
 	}
 	s.dispatch(&in.message, buf[0], err)
+	if size > keptHeader {
+		*in = input{}
+	}
 	return data
 }
 

@@ -185,7 +185,7 @@ func (s *Session) endSegment() {
 	case t == nil || answered:
 	case t.whole && !t.decided:
 		r.waiting, r.waitingBytes = append(r.waiting, t), r.waitingBytes+len(t.data)
-		s.emit(Received{t.id, t.data})
+		s.emit(Received{t.id, t.data, t.acked})
 		t.data = nil
 	case s.params.Acks:
 		t.acked = len(t.data)
