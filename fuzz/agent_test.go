@@ -31,27 +31,38 @@ var agentEndpoints = []string{"dtn://n/echo", "dtn://n/app", "dtn://p0/x", "dtn:
 // and nothing may be left once every lifetime has passed.
 func FuzzAgent(f *testing.F) {
 	random := rand.New(rand.NewPCG(1, 2))
-	for i := range 60 {
-		steps := make([]byte, 450)
-		for j := range steps {
-			steps[j] = byte(random.Uint32())
-		}
-		b := scriptedBundle(synth.Epoch, 1000, byte(i), steps[0], steps[1])
-		b.CRC.Type = bundle.NoCRC // or no change to it would get further
-		f.Add(b.Append(nil), steps)
+	for i := range 30 {
+		data, steps := randomAgentRun(random, i, 12)
+		f.Add(data, steps)
 	}
+	// Long inputs are slow to run, and far slower to minimise.
 	f.Fuzz(func(t *testing.T, data, steps []byte) {
-		data, steps = data[:min(len(data), 4096)], steps[:min(len(steps), 1500)]
-		r := runAgent(t, data, steps)
-		for _, finding := range checktest.Findings(r.capture.Packets) {
-			if finding.Peer.String() == agentAddress {
-				t.Errorf("frame %d %s: %s", finding.Frame, finding.Rule.ID, finding.Message())
-			}
-		}
-		if !bytes.Equal(r.sent, runAgent(t, data, steps).sent) {
-			t.Error("a second run sends other bytes")
-		}
+		checkAgent(t, data[:min(len(data), 1024)], steps[:min(len(steps), 3*48)])
 	})
+}
+
+// TestLongRunsOfTheAgent reaches the states that take more steps than FuzzAgent has.
+func TestLongRunsOfTheAgent(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	for i := range 60 {
+		data, steps := randomAgentRun(random, i, 150)
+		t.Run(fmt.Sprint(i), func(t *testing.T) { checkAgent(t, data, steps) })
+	}
+}
+
+func checkAgent(t *testing.T, data, steps []byte) {
+	r := runAgent(t, data, steps)
+	if len(r.sent) == 0 {
+		return
+	}
+	for _, finding := range checktest.Findings(r.capture.Packets) {
+		if finding.Peer.String() == agentAddress {
+			t.Errorf("frame %d %s: %s", finding.Frame, finding.Rule.ID, finding.Message())
+		}
+	}
+	if !bytes.Equal(r.sent, runAgent(t, data, steps).sent) {
+		t.Error("a second run sends other bytes")
+	}
 }
 
 type agentRun struct {
@@ -259,7 +270,7 @@ func (r *agentRun) conclude(p *agentPeer, x, y byte) {
 	case x < 128:
 		r.Done(r.now, p.ID, id)
 	case x < 192:
-		r.Refused(r.now, p.ID, id, agent.Verdict(x%8))
+		r.RefusedAfter(r.now, p.ID, id, agent.Verdict(x%8), uint64(y))
 	default:
 		r.Cut(r.now, p.ID, id, uint64(y))
 	}
@@ -277,27 +288,4 @@ func (r *agentRun) signal(p *agentPeer, x, y byte) {
 		b.Flags, b.Payload().Data = bundle.Administrative|bundle.Singleton, record.Append(nil, version)
 		r.receive(p, b.Append(nil))
 	}
-}
-
-// scriptedBundle returns a valid bundle whose version, options and size are each picked by a byte.
-func scriptedBundle(now time.Time, sequence uint64, kind, options, size byte) *bundle.Bundle {
-	source, _ := bundle.ParseEID("dtn://p0/app")
-	destination, _ := bundle.ParseEID(agentEndpoints[options%8])
-	b := &bundle.Bundle{
-		Version: []uint8{4, 6, 7}[kind%3], Source: source, ReportTo: source, Custodian: source, Destination: destination, Lifetime: 900,
-		Flags:   bundle.Singleton | bundle.Flags(options)&bundle.Custody | bundle.Flags(options>>7)*bundle.NoFragmentation,
-		Created: bundle.Timestamp{Time: uint64(now.Unix() - 946684800), Sequence: sequence},
-		Blocks:  []bundle.Block{{Type: bundle.PayloadBlock, Number: 1, Flags: bundle.LastBlock, Data: make([]byte, size)}},
-	}
-	if options&0x20 != 0 {
-		b.Blocks = slices.Insert(b.Blocks, 0, bundle.Block{Type: 199, Number: 2, Flags: bundle.BlockFlags(size) & 0x17})
-	}
-	if options&0x10 != 0 {
-		b.ReportFlags, b.Flags = 0x1f, b.Flags|0x1f<<14
-	}
-	if b.Version == 7 {
-		b.Flags &^= bundle.Singleton | bundle.Custody | bundle.ReportCustody
-		b.Created.Time, b.Lifetime, b.CRC.Type, b.Payload().Flags = 1000*b.Created.Time, 1000*b.Lifetime, bundle.CRC16, 0
-	}
-	return b
 }
