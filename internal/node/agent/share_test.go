@@ -66,7 +66,10 @@ func TestAShareOutlastsARestart(t *testing.T) {
 func TestOnlyWhatCannotBeEvictedCountsAgainstAShare(t *testing.T) {
 	w := newWorld(t)
 	a, _, _, ab := w.relay(agent.Config{Store: store.NewMemory(200_000), Victims: func(yield func(agent.Handle) bool) {
-		for h := agent.Handle(1); h < 200 && yield(h); h++ {
+		for h := agent.Handle(1); h < 200; h++ {
+			if !yield(h) {
+				return
+			}
 		}
 	}})
 	equal(w, "accepted", ab.flood(30, func() *bundle.Bundle { return a.make(6, "dtn://far/", 0, text(8900)) }), 30)
