@@ -39,6 +39,7 @@ type stream struct {
 	socket  net.Conn // nil while it is dialled
 	conn    net.Conn // the socket, or TLS on it
 	secure  *core.StartTLS
+	opaque  bool // TLS has begun and not succeeded, so what is read is not for the tap
 	hungUp  bool
 	last    []byte
 	running int  // goroutines
@@ -194,7 +195,7 @@ func (s *stream) fail(err error) {
 }
 
 func (s *stream) startTLS(e core.StartTLS) {
-	s.secure = &e
+	s.secure, s.opaque = &e, true
 	s.changed.Broadcast()
 }
 
@@ -210,7 +211,7 @@ func (s *stream) handshake() {
 			conn = secured
 		}
 	})
-	s.conn, s.secure = conn, nil
+	s.conn, s.secure, s.opaque = conn, nil, result.Err != nil
 	s.node.step(func(now time.Time) { s.node.core.Secured(now, s.id, result) })
 	s.changed.Broadcast()
 }
@@ -231,7 +232,7 @@ func (s *stream) abort() {
 }
 
 func (s *stream) tap(ours bool, data []byte) {
-	if tap := s.node.config.Tap; tap != nil && (ours || !s.left) {
+	if tap := s.node.config.Tap; tap != nil && (ours || !s.left && !s.opaque) {
 		tap.Data(s.id, ours == s.dialled, data)
 	}
 }
