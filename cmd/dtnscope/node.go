@@ -55,7 +55,7 @@ error. Ctrl-C ends its sessions in good order, and a second one ends it at once.
 			}
 			ctx, stop := interruptible(cmd.Context())
 			defer stop()
-			return settings.Explain(runNode(ctx, c, config))
+			return settings.Explain(runNode(ctx, stop, c, config))
 		},
 	}
 	flags := cmd.Flags()

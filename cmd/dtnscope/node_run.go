@@ -36,8 +36,8 @@ type nodeRun struct {
 	running *node.Node // nil until it has started
 }
 
-// runNode runs a node until ctx ends.
-func runNode(ctx context.Context, c *console.Console, config *nodeconfig.Config) (err error) {
+// runNode runs a node until ctx ends. It then calls release, after which a signal ends the process.
+func runNode(ctx context.Context, release func(), c *console.Console, config *nodeconfig.Config) (err error) {
 	r := &nodeRun{Config: config, console: c}
 	r.log = nodelog.New(c.Stderr, nodelog.Options{JSON: r.LogJSON, Level: r.LogLevel, Limit: r.LogLimit})
 	r.Node.OnEvent = r.log.Event
@@ -69,6 +69,7 @@ func runNode(ctx context.Context, c *console.Console, config *nodeconfig.Config)
 	for failing := false; ; {
 		select {
 		case <-ctx.Done():
+			release()
 			return nil
 		case <-ticker.C:
 		}
