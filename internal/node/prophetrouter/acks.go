@@ -17,6 +17,22 @@ type ack struct {
 	via         uint64    // the serial of the latest contact in which it came
 	until       time.Time // it is passed on before this time
 	forget      time.Time
+	share       share // of a dictionary
+}
+
+// A trace is what an ACK needs of a bundle that has been here. It is kept after the bundle
+// has expired, since peers that never had that go on passing its ACK.
+type trace struct {
+	whole       BundleID
+	destination string
+	expires     time.Time
+}
+
+func (r *Router) keepTrace(b *Bundle) {
+	whole := b.ID.whole()
+	if r.traces.put(whole, trace{whole, b.Destination, b.Expires}); r.traces.len() > r.config.MaxAcks {
+		r.traces.remove(r.traces.first.value.whole)
+	}
 }
 
 // Delivered makes a PRoPHET ACK for a bundle or a fragment that has reached its
@@ -30,6 +46,7 @@ func (r *Router) Delivered(now time.Time, b Bundle) error {
 		r.settle(b.ID)
 		return err
 	}
+	r.keepTrace(&b)
 	if a := r.acks.get(b.ID); a == nil || a.from != "" || !a.forget.After(r.now) {
 		r.record(&ack{id: b.ID, destination: b.Destination, until: b.Expires, forget: b.Expires}, &r.acks)
 	}
@@ -46,24 +63,42 @@ func (c *contact) notifyACK(id BundleID, destination string) {
 		a.via = c.alarm.serial
 	} else if Node(destination) != r.node { // a destination repeats no ACK that it did not make
 		a = &ack{id: id, destination: destination, from: c.peer, via: c.alarm.serial}
-		if s := r.anyPart(id); s != nil {
-			a.destination, a.until, a.forget = s.Destination, s.Expires, s.Expires
-			r.record(a, &r.acks)
+		t, known := r.traceOf(id)
+		if known {
+			a.destination, a.until, a.forget = t.destination, t.expires, t.expires
 		} else {
 			a.until, a.forget = r.assumedExpiry(id)
+		}
+		// A peer can make up any number of fragments of one known bundle.
+		if known && !id.Fragment || r.bundles.has(id) {
+			r.record(a, &r.acks)
+		} else {
+			a.share = forHearsay
 			r.record(a, &r.hearsay)
 		}
 		r.retireCovered(id, c.peer)
 	}
-	c.recordBundleReceived(id)
+	c.stopAwaiting(id)
 }
 
-// anyPart returns the whole of a bundle or any fragment of it, all of which have one lifetime.
-func (r *Router) anyPart(id BundleID) *stored {
-	if parts := r.fragments[id.whole()]; parts != nil {
-		return parts.first.value
+// traceOf goes by the whole of a bundle or any fragment of it, all of which have one lifetime.
+func (r *Router) traceOf(id BundleID) (t trace, known bool) {
+	whole := id.whole()
+	s := r.bundles.get(whole)
+	if parts := r.fragments[whole]; parts != nil {
+		s = parts.first.value
 	}
-	return r.bundles.get(id.whole())
+	if s != nil {
+		return trace{whole, s.Destination, s.Expires}, true
+	}
+	t = r.traces.get(whole)
+	return t, !t.expires.IsZero()
+}
+
+// inForce reports whether an ACK may be passed on. Its bundle may have come after it, and shown its lifetime.
+func (r *Router) inForce(a *ack) bool {
+	t, known := r.traceOf(a.id)
+	return a.until.After(r.now) && (!known || t.expires.After(r.now))
 }
 
 // assumedExpiry is for an ACK whose bundle is unknown, since an ACK carries no lifetime.
@@ -152,7 +187,7 @@ func (c *contact) determineACKs() (acks []*ack) {
 		case !a.forget.After(r.now):
 			r.acks.remove(a.id)
 			r.hearsay.remove(a.id)
-		case a.until.After(r.now) && a.via != c.alarm.serial:
+		case a.via != c.alarm.serial && r.inForce(a):
 			acks = append(acks, a)
 		}
 	}

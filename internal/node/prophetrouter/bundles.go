@@ -78,6 +78,9 @@ type transfer struct {
 
 func (s *stored) routable(now time.Time) bool { return !s.retired && s.Expires.After(now) }
 
+// awaited reports whether a peer may be about to ask for a bundle, or has done so.
+func (s *stored) awaited() bool { return s.promised > 0 || len(s.transfers) > 0 }
+
 // Add enters a stored bundle in the table, and offers it to the current peers that
 // it suits: "Accept Bundle" of §2.2. One that is known to have been delivered gets a
 // Drop. Adding a bundle again changes only its custody. After an error the bundle
@@ -111,7 +114,6 @@ func (r *Router) Add(now time.Time, b Bundle) error {
 		}
 	}
 	if a := r.ackFor(b.ID); a != nil && (a.from == "" || s.node != r.node) {
-		a.until = earliest(a.until, b.Expires)
 		r.retire(s, a.from)
 	}
 	return nil
@@ -128,6 +130,7 @@ func (r *Router) Remove(now time.Time, id BundleID) {
 func (r *Router) remove(s *stored) {
 	s.retired = true
 	r.bundles.remove(s.ID)
+	r.keepTrace(&s.Bundle)
 	if whole := s.ID.whole(); s.ID.Fragment {
 		if r.fragments[whole].remove(s.ID); r.fragments[whole].len() == 0 {
 			delete(r.fragments, whole)

@@ -9,23 +9,26 @@ import (
 // entryCost is what an entry counts towards max-dictionary, beside its bytes.
 const entryCost = 32
 
-// A share is how many quarters of max-dictionary may be in use after an entry
-// is added. Peers can fill the RIB and the ACKs with names, and must not leave
-// bundles without room by that.
-type share int
+// A share is a use of max-dictionary. Other peers can fill the RIB and the ACKs with
+// names, and must not leave the other uses without room by that.
+type share uint8
 
 const (
-	forRoutes  share = 2
-	forAcks    share = 3
-	forBundles share = 4
+	forBundles share = iota // and for the ACKs of those that have been here
+	forRoutes
+	forHearsay
 )
+
+// quarters is how much of max-dictionary each share may take.
+var quarters = [...]int{forBundles: 4, forRoutes: 2, forHearsay: 1}
 
 // A dictionary is the string IDs of a link, which both ends add to (§3.2.1).
 type dictionary struct {
 	names        map[uint64]string
-	ids          map[string]uint64 // one for each name
-	next         uint64            // of our parity
-	ours, theirs int               // the cost of each end's entries
+	ids          map[string]uint64  // one for each name
+	next         uint64             // of our parity
+	ours, theirs int                // the cost of each end's entries
+	spent        [len(quarters)]int // ours, by share
 	limit        int
 	updates      []prophet.Name // ours that have not been sent
 }
@@ -53,7 +56,7 @@ func (d *dictionary) intern(eid string, s share) (name prophet.Name, ok bool) {
 		return prophet.Name{ID: id}, true
 	}
 	cost := entryCost + len(eid)
-	if d.ours+cost > d.limit/4*int(s) {
+	if d.ours+cost > d.limit || d.spent[s]+cost > d.limit/4*quarters[s] {
 		return name, false
 	}
 	// A peer may have taken IDs of our parity, above all after crossed SYNs.
@@ -61,6 +64,7 @@ func (d *dictionary) intern(eid string, s share) (name prophet.Name, ok bool) {
 		d.next += 2
 	}
 	d.add(d.next, eid)
+	d.spent[s] += cost
 	d.ours, d.updates = d.ours+cost, append(d.updates, prophet.Name{ID: d.next, EID: []byte(eid)})
 	return prophet.Name{ID: d.next}, true
 }

@@ -47,6 +47,7 @@ type Discovery struct {
 	address netip.AddrPort
 	next    time.Time // of our own beacon
 	active  map[Neighbour]*alarm[Neighbour]
+	perHost map[netip.Addr]int // how many of those come from each
 	agenda  agenda[Neighbour]
 	serial  uint64
 	events  []DiscoveryEvent
@@ -58,7 +59,7 @@ func NewDiscovery(now time.Time, config Config, address netip.AddrPort) (*Discov
 	if err := config.Validate(); err != nil {
 		return nil, err
 	}
-	d := &Discovery{config: config, active: map[Neighbour]*alarm[Neighbour]{}}
+	d := &Discovery{config: config, active: map[Neighbour]*alarm[Neighbour]{}, perHost: map[netip.Addr]int{}}
 	if config.Beacon {
 		if !address.IsValid() || address.Port() == 0 {
 			return nil, fmt.Errorf("beacon: %v is not an address with a port", address)
@@ -80,10 +81,11 @@ func (d *Discovery) Receive(now time.Time, from netip.Addr, data []byte) error {
 	}
 	entry := d.active[n]
 	if entry == nil {
-		if len(d.active) >= d.config.MaxContacts {
+		if len(d.active) >= d.config.MaxContacts && !d.makeRoom(n.From) {
 			return fmt.Errorf("max-contacts: %d neighbours are in range", len(d.active))
 		}
 		d.serial++
+		d.perHost[n.From]++
 		entry = &alarm[Neighbour]{owner: n, serial: d.serial}
 		d.active[n], d.events = entry, append(d.events, NewNeighbour{n})
 	}
@@ -98,11 +100,32 @@ func (d *Discovery) Advance(now time.Time) {
 		d.next, d.events = now.Add(d.config.BeaconInterval), append(d.events, Beacon{d.encodeBeacon()})
 	}
 	for due(d.agenda.next(), now) {
-		entry := d.agenda[0]
-		d.agenda.set(entry, time.Time{})
-		delete(d.active, entry.owner)
-		d.events = append(d.events, NeighbourGone{entry.owner})
+		d.drop(d.agenda[0])
 	}
+}
+
+func (d *Discovery) drop(entry *alarm[Neighbour]) {
+	d.agenda.set(entry, time.Time{})
+	delete(d.active, entry.owner)
+	if d.perHost[entry.owner.From]--; d.perHost[entry.owner.From] == 0 {
+		delete(d.perHost, entry.owner.From)
+	}
+	d.events = append(d.events, NeighbourGone{entry.owner})
+}
+
+// makeRoom drops a neighbour of the host that has the most, if that is fairer to another host.
+func (d *Discovery) makeRoom(host netip.Addr) bool {
+	var greediest *alarm[Neighbour]
+	most := d.perHost[host] + 1
+	for _, entry := range d.agenda {
+		if count := d.perHost[entry.owner.From]; count > most {
+			greediest, most = entry, count
+		}
+	}
+	if greediest != nil {
+		d.drop(greediest)
+	}
+	return greediest != nil
 }
 
 // Deadline returns when Advance is next needed, or the zero time for never.

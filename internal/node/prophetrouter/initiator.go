@@ -30,7 +30,8 @@ type initiator struct {
 
 	offerOpen          bool // the last TLV had the more flag
 	offered, requested ordered[BundleID, *offer]
-	reached            uint64 // the latest place among the requests whose bundle has come
+	deferred           map[BundleID]bool // declined once, because another peer had been asked
+	reached            uint64            // the latest place among the requests whose bundle has come
 }
 
 // initStart is the state CREATE_DR, and the event that ends it.
@@ -83,12 +84,12 @@ func (c *contact) listenerDictionaryArrives() {
 // Listener in WAIT_MORE sends them to an Initiator in REQUEST.
 func (c *contact) offerArrives(t *prophet.TLV) {
 	i := &c.initiator
-	if i.state == createDR {
-		return
-	}
-	last := t.Flags&prophet.More == 0
-	if last && len(t.Offers) == 0 && !i.offerOpen && i.state == request && c.listener.state == sndBundle {
+	last, postponed := t.Flags&prophet.More == 0, i.state == createDR
+	if last && len(t.Offers) == 0 && !i.offerOpen && i.state != sendDR && c.listener.state == sndBundle {
 		c.requestsDone() // "All Requests Done", as §5.3.4.2 words it
+	}
+	if postponed || c.closed {
+		return
 	}
 	i.offerOpen = true // so that an ACK for the last request does not end the cycle in mid-offer
 	for n := range t.Offers {
@@ -107,13 +108,21 @@ func (c *contact) offerArrives(t *prophet.TLV) {
 	}
 }
 
-// recordBundleReceived is NotLastBndlRcvd and LastBndlRcvd, for a bundle that is awaited no more for whatever reason.
+// recordBundleReceived is NotLastBndlRcvd and LastBndlRcvd.
 func (c *contact) recordBundleReceived(id BundleID) {
+	if o := c.initiator.requested.get(id); o != nil {
+		c.initiator.reached = max(c.initiator.reached, o.place)
+	}
+	c.stopAwaiting(id)
+}
+
+// stopAwaiting ends the request for a bundle that has come, or has been acknowledged.
+func (c *contact) stopAwaiting(id BundleID) {
 	i := &c.initiator
-	if !i.requested.has(id) {
+	if delete(i.deferred, id); !i.requested.has(id) {
 		return
 	}
-	i.reached, i.timeouts = max(i.reached, i.requested.get(id).place), 0
+	i.timeouts = 0
 	c.unrequest(id)
 	c.abandonOvertaken()
 	if c.startInitiatorTimer(); i.requested.len() == 0 && !i.offerOpen {

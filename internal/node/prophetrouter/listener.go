@@ -64,8 +64,12 @@ func (c *contact) ribArrives(t *prophet.TLV) {
 		c.close(OverLimit, fmt.Sprintf("max-ribs: %d RIBs came within %v", l.ribs, c.config.InfoTimer))
 		return
 	}
-	l.rib, l.ribAt, l.supplied = l.supplied, r.now, nil
-	c.recalculate()
+	// A later RIB may be empty because nothing has changed (§5.3.4.2).
+	if l.rib == nil || len(l.supplied) > 0 {
+		l.rib, l.ribAt = l.supplied, r.now
+	}
+	c.recalculate(l.supplied)
+	l.supplied = nil
 	c.checkInitiatorStartPoint(AfterRIB)
 	c.makeOffer(true)
 }
@@ -89,7 +93,7 @@ func (c *contact) recordRIBsSupplied(t *prophet.TLV) {
 }
 
 // recalculate is "Recalc Dlvy Predictabilities". Every contact in progress counts as met again (§3.2.2).
-func (c *contact) recalculate() {
+func (c *contact) recalculate(rib map[string]Route) {
 	r := c.router
 	var peers []string
 	for other := range r.contacts.all() {
@@ -97,10 +101,10 @@ func (c *contact) recalculate() {
 			peers = append(peers, other.peer)
 		}
 	}
-	if dropped := r.table.update(r.now, peers, c.node, c.listener.rib); dropped {
+	if dropped := r.table.update(r.now, peers, c.node, rib); dropped {
 		r.limitReached("max-destinations", "the least likely destinations are forgotten")
 	}
-	r.emit(Updated{c.id, c.peer, r.table.value(r.now, c.node), len(c.listener.rib)})
+	r.emit(Updated{c.id, c.peer, r.table.value(r.now, c.node), len(rib)})
 }
 
 // responseArrives is REQnotlast, REQlast and REQempty.
@@ -172,6 +176,10 @@ func (c *contact) listenerTimeout() {
 			c.sendHello(prophet.ACK)
 			c.awaitRIB()
 		}
+	case l.offer.unasked && !l.responseOpen && l.timeouts >= c.config.Retries:
+		// The table of REQUEST has no row for an offer, so a sound peer may take none before its next RIB.
+		c.withdrawOffer()
+		l.timeouts, l.timer = 0, time.Time{}
 	case l.state == offering || l.responseOpen:
 		if c.retry(&l.timeouts, "a response") {
 			c.sendOffers()

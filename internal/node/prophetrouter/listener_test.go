@@ -115,7 +115,7 @@ func TestListenerTables(t *testing.T) {
 		"WAIT_MORE a new ACK":      {waitMore, steps(func(p *peer) { must(p.t, p.Delivered(p.time(), sample(4, "dtn://a/app"))) }), "RIBDl offer[ack4]", offering},
 		"WAIT_MORE RIBDi":          {waitMore, steps(ribd), "", waitRIB},
 		"WAIT_MORE RIBDi conflict": {waitMore, steps(conflicting), conflict, waitMore},
-		"WAIT_MORE a fresh RIB":    {waitMore, steps(rib(0)), "offer[]", offering},
+		"WAIT_MORE a fresh RIB":    {waitMore, steps(rib(0, Route{"dtn://a", 0.5})), "offer[]", offering},
 		"WAIT_MORE REQnotlast":     {waitMore, steps(accepting(prophet.More, 2)), "send[2]", sndBundle},
 		"WAIT_MORE REQlast":        {waitMore, steps(accepting(0, 2)), "send[2]", sndBundle},
 		"WAIT_MORE REQempty":       {waitMore, steps(accepting(0)), "", waitMore},

@@ -23,6 +23,8 @@ type proposal struct {
 	bundles []*stored
 	acks    []*ack
 	updates []prophet.Name
+	unasked bool    // it was made between exchanges
+	from    cursors // as they were before it
 }
 
 // cursors are the serials of the latest bundle and ACKs that have been considered.
@@ -41,10 +43,11 @@ func (c *contact) peerHolds(s *stored) {
 // what is new, if anything is.
 func (c *contact) makeOffer(answer bool) {
 	r, l := c.router, &c.listener
-	c.releaseOffer()
+	c.withdrawOffer()
 	if answer {
 		l.cursors.bundles = 0
 	}
+	from := l.cursors
 	bundles := c.determineOffers(r.bundles.since(l.cursors.bundles))
 	acks := c.determineACKs()
 	l.cursors = r.cursors()
@@ -63,7 +66,7 @@ func (c *contact) makeOffer(answer bool) {
 		r.limitReached("max-dictionary", "bundles are left out of an offer")
 	}
 	acks = slices.DeleteFunc(acks, func(a *ack) bool {
-		_, ok := c.dictionary.describe(a.id, a.destination, forAcks)
+		_, ok := c.dictionary.describe(a.id, a.destination, a.share)
 		if !ok {
 			r.limitReached("max-dictionary", "PRoPHET ACKs are left out of an offer")
 		}
@@ -76,8 +79,17 @@ func (c *contact) makeOffer(answer bool) {
 		c.marks[s] = mark{offered: true}
 		s.promised++
 	}
-	l.offer, l.timeouts = proposal{bundles, acks, c.dictionary.takeUpdates()}, 0
+	l.offer, l.timeouts = proposal{bundles, acks, c.dictionary.takeUpdates(), !answer, from}, 0
 	c.sendOffers()
+}
+
+// withdrawOffer gives up an offer that has had no answer. The peer may have discarded one
+// that was made between exchanges, so its ACKs are due again.
+func (c *contact) withdrawOffer() {
+	if l := &c.listener; l.offer.unasked {
+		l.cursors = l.offer.from
+	}
+	c.releaseOffer()
 }
 
 // releaseOffer stops an offer from counting towards NF_max.
@@ -94,8 +106,8 @@ func (c *contact) sendOffers() {
 	var entries []prophet.Offer
 	// The ACKs go first, since they may make room for the bundles.
 	for _, a := range l.offer.acks {
-		if a.until.After(r.now) {
-			e, _ := c.dictionary.describe(a.id, a.destination, forAcks)
+		if r.inForce(a) {
+			e, _ := c.dictionary.describe(a.id, a.destination, a.share)
 			e.Flags |= prophet.Acknowledged
 			entries = append(entries, e)
 		}

@@ -74,8 +74,10 @@ func (t *table) update(now time.Time, peers []string, sender string, rib map[str
 	if len(t.learned) <= t.config.MaxDestinations {
 		return false
 	}
+	// One RIB can name any number of nodes, and must not displace those that have been met.
 	nodes := slices.SortedFunc(maps.Keys(t.learned), func(a, b string) int {
-		return cmp.Or(cmp.Compare(t.learned[b].p, t.learned[a].p), cmp.Compare(a, b))
+		x, y := t.learned[a], t.learned[b]
+		return cmp.Or(trueFirst(!x.met.IsZero(), !y.met.IsZero()), cmp.Compare(y.p, x.p), cmp.Compare(a, b))
 	})
 	for _, node := range nodes[t.config.MaxDestinations:] {
 		delete(t.learned, node)

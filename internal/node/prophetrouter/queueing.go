@@ -23,20 +23,20 @@ const (
 
 // Evict returns the bundles to delete, in order, so that their sizes add up to
 // n bytes or more. It never names one in custody, and returns nothing and false
-// if the others are not enough. It changes nothing: call Remove for each.
+// if the others are not enough. Those in an unanswered offer or on their way to a peer
+// go last, as the peer would wait for them in vain. It changes nothing: call Remove for each.
 func (r *Router) Evict(now time.Time, n uint64) (ids []BundleID, ok bool) {
 	r.setTime(now)
 	if n == 0 {
 		return nil, true
 	}
-	for s := range r.evictionOrder() {
-		if s.Custody {
-			continue
+	for _, awaited := range [...]bool{false, true} {
+		for s := range r.evictionOrder(func(s *stored) bool { return !s.Custody && s.awaited() == awaited }) {
+			if ids = append(ids, s.ID); s.Size >= n {
+				return ids, true
+			}
+			n -= s.Size
 		}
-		if ids = append(ids, s.ID); s.Size >= n {
-			return ids, true
-		}
-		n -= s.Size
 	}
 	return nil, false
 }
@@ -47,15 +47,17 @@ type victim struct {
 	p float64
 }
 
-func (r *Router) evictionOrder() iter.Seq[*stored] {
+func (r *Router) evictionOrder(among func(*stored) bool) iter.Seq[*stored] {
 	if r.config.Policies[0] == FIFO {
-		return r.bundles.all()
+		return func(yield func(*stored) bool) {
+			r.bundles.all()(func(s *stored) bool { return !among(s) || yield(s) })
+		}
 	}
 	return func(yield func(*stored) bool) {
 		victims, probable := make([]victim, 0, r.bundles.len()), slices.Contains(r.config.Policies, LEPR)
 		for s := range r.bundles.all() {
 			switch {
-			case s.Custody:
+			case !among(s):
 			case probable:
 				victims = append(victims, victim{s, r.table.value(r.now, s.node)})
 			default:

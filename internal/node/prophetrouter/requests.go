@@ -12,14 +12,15 @@ type offer struct {
 	id    BundleID
 	entry prophet.Offer // as a response lists it
 	size  uint64        // of its payload, or 0 if that was not given
-	final bool          // it ends here, or leaves the zone here
+	ours  bool          // it is for this node
+	final bool          // that, or it leaves the zone here
 
 	place uint64    // among the requests
 	until time.Time // when all the tries for it would be over
 }
 
 // A claim keeps a bundle that one peer has been asked for from being asked of another.
-// It lapses, so that a peer cannot block a bundle by offering it.
+// It lapses, and turns each other peer away only once, so that none can block a bundle by offering it.
 type claim struct {
 	contact *contact
 	until   time.Time
@@ -33,7 +34,7 @@ func (c *contact) recordOffer(id BundleID, destination string, e *prophet.Offer)
 	}
 	node := Node(destination)
 	_, imported := r.table.imported[node]
-	o := &offer{id: id, entry: *e, size: e.Length, final: node == r.node || imported}
+	o := &offer{id: id, entry: *e, size: e.Length, ours: node == r.node, final: node == r.node || imported}
 	switch {
 	case !r.wants(o):
 	case !i.requested.has(id) && i.offered.len()+i.requested.len() >= c.config.MaxRequests:
@@ -48,7 +49,7 @@ func (c *contact) recordOffer(id BundleID, destination string, e *prophet.Offer)
 
 // wants reports whether a bundle is new here. Its destination takes no other node's word that it has it.
 func (r *Router) wants(o *offer) bool {
-	if a := r.ackFor(o.id); a != nil && (a.from == "" || !o.final) {
+	if a := r.ackFor(o.id); a != nil && (a.from == "" || !o.ours) {
 		return false
 	}
 	return !r.bundles.has(o.id) && !r.bundles.has(o.id.whole()) && (r.agent.Seen == nil || !r.agent.Seen(o.id))
@@ -64,8 +65,8 @@ func (c *contact) selectForRequest() (selected []*offer) {
 	}
 	var relayed []*offer
 	for o := range i.offered.all() {
-		switch other := r.awaited[o.id]; {
-		case !r.wants(o), other.contact != c && other.until.After(r.now):
+		switch {
+		case !r.wants(o), c.defers(o.id):
 		case o.final:
 			selected = append(selected, o)
 		case places <= 0:
@@ -76,6 +77,20 @@ func (c *contact) selectForRequest() (selected []*offer) {
 	}
 	i.offered = ordered[BundleID, *offer]{}
 	return append(selected, relayed...)
+}
+
+// defers reports whether an offer gives way to the claim of another contact.
+func (c *contact) defers(id BundleID) bool {
+	i, other := &c.initiator, c.router.awaited[id]
+	if other.contact == c || !other.until.After(c.router.now) || i.deferred[id] || len(i.deferred) >= c.config.MaxRequests {
+		delete(i.deferred, id)
+		return false
+	}
+	if i.deferred == nil {
+		i.deferred = map[BundleID]bool{}
+	}
+	i.deferred[id] = true
+	return true
 }
 
 func (c *contact) answerOffer() {

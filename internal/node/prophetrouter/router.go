@@ -50,6 +50,7 @@ type Router struct {
 	fragments  map[BundleID]*ordered[BundleID, *stored] // by their whole bundle
 	// The ACKs of bundles that this node has had, and of others. A flood of the second kind cannot displace the first.
 	acks, hearsay ordered[BundleID, *ack]
+	traces        ordered[BundleID, trace] // of the latest bundles to have left, by their whole
 	awaited       map[BundleID]claim
 	offeredUpTo   cursors
 

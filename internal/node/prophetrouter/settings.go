@@ -70,7 +70,7 @@ var settings = []Setting{
 	count("max-contacts", "512", "the most contacts, and the most neighbours found by beacons", 1, many, func(c *Config) *int { return &c.MaxContacts }),
 	count("max-destinations", "10000", "the most predictabilities kept, imported, or taken from one RIB", 1, many, func(c *Config) *int { return &c.MaxDestinations }),
 	count("max-bundles", "100000", "the most bundles routed at once", 1, many, func(c *Config) *int { return &c.MaxBundles }),
-	count("max-acks", "100000", "the most PRoPHET ACKs kept", 1, many, func(c *Config) *int { return &c.MaxAcks }),
+	count("max-acks", "100000", "the most PRoPHET ACKs kept, and the most lifetimes remembered of bundles that have left", 1, many, func(c *Config) *int { return &c.MaxAcks }),
 	count("max-requests", "10000", "the most bundles awaited from one peer", 1, many, func(c *Config) *int { return &c.MaxRequests }),
 	count("max-message", "1048576", "the most bytes in a message, or in a peer's unfinished submessages", 4096, many, func(c *Config) *int { return &c.MaxMessage }),
 	count("max-dictionary", "1048576", "the most bytes that each end adds to a contact's dictionary", 1024, many, func(c *Config) *int { return &c.MaxDictionary }),
