@@ -14,6 +14,14 @@ type associationTable struct {
 	current map[netip.Prefix]instant // until when
 	old     []netip.Prefix           // as last reported, sorted
 	changed bool                     // since then, perhaps
+	peak    int                      // the most that the map has held
+}
+
+// trim gives back the room of a map that has shrunk, which deleting does not.
+func (t *associationTable) trim() {
+	if t.peak = max(t.peak, len(t.current)); wasteful(len(t.current), t.peak) {
+		t.current, t.peak = maps.Collect(maps.All(t.current)), len(t.current)
+	}
 }
 
 func (u *node) associationTable(kind Kind) *associationTable {
@@ -78,16 +86,30 @@ func (r *Router) generateAssociationMessages(messages []tbrpf.Message) []tbrpf.M
 			t := &u.associations[kind]
 			current := slices.SortedFunc(maps.Keys(t.current), netip.Prefix.Compare)
 			// A table that has emptied has no FULL message to say so.
-			if periodic && len(current) > 0 {
+			if periodic && len(current) > 0 && r.fitsOnePacket(kind, u, current) {
 				messages = appendAssociation(messages, kind, tbrpf.Full, u, current)
 			} else {
-				messages = appendAssociation(messages, kind, tbrpf.Add, u, without(current, t.old))
+				added := current
+				if !periodic {
+					added = without(current, t.old)
+				}
+				messages = appendAssociation(messages, kind, tbrpf.Add, u, added)
 				messages = appendAssociation(messages, kind, tbrpf.Delete, u, without(t.old, current))
 			}
 			t.old, t.changed = current, false
 		}
 	}
 	return messages
+}
+
+// fitsOnePacket reports whether a list can be sent as FULL. Part of one would withdraw the
+// rest (§8.3), and for a whole interval if the next packet is lost. An ADD renews it as well.
+func (r *Router) fitsOnePacket(kind Kind, u *node, list []netip.Prefix) bool {
+	m := &appendAssociation(nil, kind, tbrpf.Full, u, list)[0]
+	return !slices.ContainsFunc(r.interfaces, func(in *localInterface) bool {
+		count, _ := fit(m, in.room-longHeader)
+		return count < len(list)
+	})
 }
 
 func without(all, sorted []netip.Prefix) []netip.Prefix {
@@ -147,13 +169,14 @@ func (r *Router) processAssociation(j *node, m *tbrpf.Message) {
 		}
 	}
 	for _, addr := range m.Addresses {
-		if unicast(addr) && (kind != ToInterface || addr != m.RouterID) {
+		if unicast(addr) && (kind != ToInterface || addr != m.RouterID && addr != r.ID()) { // §8.1
 			apply(single(addr))
 		}
 	}
 	for _, p := range m.Prefixes {
 		apply(p.Masked())
 	}
+	t.trim()
 	r.associationCount = others + len(t.current)
 	if len(t.current) != count || m.Subtype() == tbrpf.Full && same != count {
 		t.changed, r.associated.stale = true, true
@@ -174,7 +197,7 @@ func (r *Router) expireAssociations() {
 				r.associationCount -= count - len(t.current)
 				t.changed, r.associated.stale = true, true
 			}
-			if t.changed && !u.inRN && len(t.old) > len(t.current) {
+			if t.trim(); t.changed && !u.inRN && len(t.old) > len(t.current) {
 				t.old = nil // else copies that are never reported again could outgrow the limit
 			}
 			needed = needed || len(t.current)+len(t.old) > 0

@@ -29,7 +29,7 @@ func (r *Router) generateUpdates(periodic bool) (messages []tbrpf.Message) {
 		if !periodic && u.wasInRN {
 			messages = r.appendUpdate(messages, tbrpf.TopologyDelete, u, r.deleted(u, current))
 		}
-		u.sent = append(u.sent[:0], current...)
+		u.sent = trimmed(append(u.sent[:0], current...))
 	}
 	for _, u := range r.nodes {
 		if u.oldPred, u.wasInRN = u.pred, u.inRN && r.relays(); !u.wasInRN {

@@ -80,6 +80,9 @@ func New(now time.Time, config Config) (*Router, error) {
 	silent := false
 	for i, in := range config.Interfaces {
 		r.interfaces = append(r.interfaces, r.newInterface(i, in))
+		if in.Resume { // the last HELLO of the run before may only just have gone
+			r.nextRound = max(r.nextRound, config.NeighborHoldTime/128+1)
+		}
 		silent = silent || !in.Resume && !config.FirstStart
 	}
 	if silent {

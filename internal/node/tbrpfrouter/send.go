@@ -122,7 +122,7 @@ func fit(m *tbrpf.Message, room int) (count, size int) {
 	return count, size
 }
 
-// cut takes the first items off a message. What is left of a FULL is an ADD.
+// cut takes the first items off a message. What is left of a FULL update is an ADD.
 func cut(m *tbrpf.Message, count int) tbrpf.Message {
 	first := *m
 	if m.Type == tbrpf.PrefixAssociation {
@@ -136,11 +136,8 @@ func cut(m *tbrpf.Message, count int) tbrpf.Message {
 	first.NRL = min(m.NRL, uint16(count))
 	first.NRNL = min(m.NRNL, uint16(count)-first.NRL)
 	m.NRL, m.NRNL = m.NRL-first.NRL, m.NRNL-first.NRNL
-	switch {
-	case m.Type == tbrpf.TopologyFull:
+	if m.Type == tbrpf.TopologyFull {
 		m.Type = tbrpf.TopologyAdd
-	case m.Type.IsAssociation() && m.Subtype() == tbrpf.Full:
-		m.Options = subtypeOptions(tbrpf.Add)
 	}
 	return first
 }

@@ -101,9 +101,20 @@ func (ls *links) put(l link) {
 func (ls *links) remove(v *node) bool {
 	i, ok := ls.search(v)
 	if ok {
-		*ls = slices.Delete(*ls, i, i+1)
+		*ls = trimmed(slices.Delete(*ls, i, i+1))
 	}
 	return ok
+}
+
+// wasteful reports whether a list has shrunk far below its room. The limits count
+// entries, so they bound memory only if such room is given back.
+func wasteful(length, room int) bool { return room > 16 && length < room/4 }
+
+func trimmed[S ~[]E, E link | report | routerID](list S) S {
+	if wasteful(len(list), cap(list)) {
+		return append(S(nil), list...)
+	}
+	return list
 }
 
 // A report is what a neighbour j has said about a node u.
@@ -199,6 +210,7 @@ func (t *table) removeFromTG(u *node, which func(link) bool) {
 		}
 		return true
 	})
+	u.links = trimmed(u.links)
 }
 
 // unreport keeps the links with tail u for a while, for want of better ones.
@@ -216,7 +228,7 @@ func (t *table) clearReport(u *node, rep *report) {
 		l.head.forgetPred(rep.by, u)
 	}
 	t.entries -= len(rep.links)
-	rep.reporting, rep.links = false, rep.links[:0]
+	rep.reporting, rep.links = false, trimmed(rep.links[:0])
 }
 
 // forgetPred sets pred(j,v) to NULL if it is tail.
@@ -249,6 +261,7 @@ func (t *table) removeUnusedNodes() {
 		for _, rep := range u.reports {
 			u.reporters = append(u.reporters, rep.by.id)
 		}
+		u.reports, u.reporters = trimmed(u.reports), trimmed(u.reporters)
 		u.used = u.parent != nil || len(u.links) > 0 || len(u.reports) > 0 || u.associations != nil
 	}
 	for _, u := range t.nodes {
