@@ -53,9 +53,7 @@ error. Ctrl-C ends its sessions in good order, and a second one ends it at once.
 			if err != nil {
 				return err
 			}
-			ctx, stop := interruptible(cmd.Context())
-			defer stop()
-			return settings.Explain(runNode(ctx, stop, c, config))
+			return settings.Explain(runNode(cmd.Context(), c, config))
 		},
 	}
 	flags := cmd.Flags()

@@ -29,6 +29,7 @@ func TestThreeProcessesFindTheirTBRPFRoutes(t *testing.T) {
 	for i, in := range chainOfNamespaces(t, 3) {
 		interfaces := []string{"right", "left,right", "left"}[i]
 		nodes = append(nodes, spawnNode(t, in, fmt.Sprintf("ipn:%d.0", i+1), "--tbrpf", interfaces, "--tbrpf6", interfaces, "--tbrpf-first-start",
+			"--tbrpf-prefix-interval=1s", "--tbrpf-prefix-hold-time=1m",
 			fmt.Sprintf("--tbrpf-router-id=192.0.2.%d", i+1), fmt.Sprintf("--tbrpf-prefixes=10.%[1]d.0.0/16,2001:db8:%[1]d::/48", i+1)))
 	}
 	for i, want := range [][]string{

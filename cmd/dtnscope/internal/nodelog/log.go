@@ -22,13 +22,16 @@ const maxValue = 1024
 type Options struct {
 	JSON  bool
 	Level slog.Level
-	Limit int // lines with one message between two calls of Tick; 0 for any number
+	// Limit bounds the lines with one message between two calls of Tick. With 0 no line
+	// is ever left out, so a reader that falls behind holds up whoever logs.
+	Limit int
 }
 
 // A Log is safe for concurrent use. Its messages are fixed texts, and all else goes into values.
 type Log struct {
 	logger *slog.Logger
 	limit  int
+	spool  *spool // nil without a limit
 
 	mu     sync.Mutex
 	counts map[kind]int
@@ -39,8 +42,13 @@ type kind struct {
 	message string
 }
 
-// New returns a log that writes to w.
+// New returns a log that writes to w until Close.
 func New(w io.Writer, o Options) *Log {
+	l := &Log{limit: o.Limit, counts: map[kind]int{}}
+	if o.Limit > 0 {
+		l.spool = newSpool(w)
+		w = l.spool
+	}
 	options := &slog.HandlerOptions{Level: o.Level, ReplaceAttr: func(_ []string, a slog.Attr) slog.Attr {
 		if a.Value.Kind() != slog.KindString {
 			return a
@@ -58,7 +66,15 @@ func New(w io.Writer, o Options) *Log {
 	if o.JSON {
 		handler = slog.NewJSONHandler(w, options)
 	}
-	return &Log{logger: slog.New(handler), limit: o.Limit, counts: map[kind]int{}}
+	l.logger = slog.New(handler)
+	return l
+}
+
+// Close waits until the lines are written, or ctx ends. Nothing may be logged afterwards.
+func (l *Log) Close(ctx context.Context) {
+	if l.spool != nil {
+		l.spool.close(ctx)
+	}
 }
 
 // Line logs a line, unless there have been too many of its kind.
@@ -93,6 +109,12 @@ func (l *Log) Tick() {
 		}
 	}
 	clear(l.counts)
+	if l.spool == nil {
+		return
+	}
+	if lost := l.spool.takeLost(); lost > 0 {
+		l.logger.Error("lines lost, as the log was not read", "count", lost)
+	}
 }
 
 // Error returns the value for an error, or for nil, one that is not shown.
