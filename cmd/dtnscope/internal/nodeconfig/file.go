@@ -60,6 +60,12 @@ func readText(name string) ([]byte, error) {
 	if len(data) > maxFile {
 		return nil, fmt.Errorf("%s is too large for a file of settings", name)
 	}
+	// UTF-16 without its mark shows in the first character, which in TOML is ASCII.
+	if len(data) >= 2 && data[0] != 0 && data[1] == 0 {
+		data = append([]byte{0xff, 0xfe}, data...)
+	} else if len(data) >= 2 && data[0] == 0 && data[1] != 0 {
+		data = append([]byte{0xfe, 0xff}, data...)
+	}
 	if data, err = hextext.Unicode(data); err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
@@ -200,8 +206,8 @@ func advice(key []string) string {
 	if best, ok := suggest.Nearest(strings.ReplaceAll(fmt.Sprintf("%.80s", strings.Join(key, ".")), "_", "-"), names); ok {
 		return "did you mean " + best + "?"
 	}
-	if i := slices.IndexFunc(names, func(name string) bool { return strings.HasSuffix(name, "."+last) }); i >= 0 {
-		return "did you mean " + names[i] + "?"
+	if names = slices.DeleteFunc(names, func(name string) bool { return !strings.HasSuffix(name, "."+last) }); len(names) > 0 {
+		return "did you mean " + strings.Join(names, " or ") + "?"
 	}
 	return "`dtnscope node --print-config` lists them"
 }

@@ -99,8 +99,6 @@ func (one *setting) literal(v *value) string {
 		return "[" + strings.Join(items, ", ") + "]"
 	case len(items) > 0:
 		return items[0]
-	case one.arg == "":
-		return "true"
 	}
 	return `""`
 }

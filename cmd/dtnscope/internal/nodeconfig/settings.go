@@ -98,7 +98,11 @@ func (f flag) Set(text string) error {
 	return nil
 }
 
-func (s *Settings) isGiven(name string) bool { return s.given[name] != nil }
+// isGiven reports whether a setting has a value. Empty text is none where there is no default.
+func (s *Settings) isGiven(name string) bool {
+	v := s.given[name]
+	return v != nil && (keys[name].initial != "" || strings.Join(v.texts, "") != "")
+}
 
 // Config returns what the settings ask for, with fresh seeds.
 func (s *Settings) Config() (*Config, error) {
@@ -114,7 +118,7 @@ func (s *Settings) parse() (*Config, error) {
 	c := &Config{Node: node.Config{Core: core.DefaultConfig("")}, prophet: *core.DefaultPRoPHET(), tbrpf: tbrpfrouter.DefaultConfig()}
 	for _, one := range each {
 		v := s.given[one.name]
-		if v == nil && one.initial == "" {
+		if !s.isGiven(one.name) && one.initial == "" {
 			continue
 		} else if v == nil {
 			v = &value{texts: []string{one.initial}, places: []string{"the default of " + one.name}}

@@ -70,6 +70,8 @@ var agentSection = &section{title: "Bundle agent", settings: []setting{
 	toggle("no-echo", "false", "have no echo endpoint", func(c *Config) *bool { return &c.agent().NoEcho }),
 	single("echo-service", "N", "7", "the service number of the echo endpoint under an ipn name", number[uint64](1, math.MaxUint64),
 		func(c *Config) *uint64 { return &c.agent().EchoService }),
+	single("peer-share", "X", "0.875", "how much one neighbour may take of the room that the others leave", share,
+		func(c *Config) *float64 { return &c.agent().PeerShare }),
 	single("history", "N", "65536", "how many bundles that have gone are remembered", count, func(c *Config) *int { return &c.agent().History }),
 }}
 

@@ -139,6 +139,14 @@ func duration(text string) (time.Duration, error) {
 	return d, nil
 }
 
+func share(text string) (float64, error) {
+	x, err := strconv.ParseFloat(text, 64)
+	if err != nil || !(x > 0 && x <= 1) {
+		return 0, fmt.Errorf("%q is not a number above 0 and at most 1", text)
+	}
+	return x, nil
+}
+
 // orZero lets a setting be turned off.
 func orZero[T any](parse parser[T]) parser[T] {
 	return func(text string) (zero T, _ error) {
@@ -225,9 +233,9 @@ func prophetPeer(text string) (p core.PRoPHETPeer, err error) {
 func imported(text string) (r prophetrouter.Route, err error) {
 	destination, p, both := strings.Cut(text, "=")
 	if r.Destination, r.P = strings.TrimSpace(destination), 1; both {
-		r.P, err = strconv.ParseFloat(strings.TrimSpace(p), 64)
+		r.P, err = share(strings.TrimSpace(p))
 	}
-	if err != nil || !(r.P > 0 && r.P <= 1) || !strings.Contains(r.Destination, ":") {
+	if err != nil || !strings.Contains(r.Destination, ":") {
 		return r, fmt.Errorf("%q is not EID or EID=P, with P above 0 and at most 1", text)
 	}
 	return r, nil
