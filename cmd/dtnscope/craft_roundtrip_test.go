@@ -116,6 +116,14 @@ func TestCraftRebuildsACapture(t *testing.T) {
 	}
 }
 
+func TestCraftGivesBackAFirstSubmessageThatItsKeysCannotBuild(t *testing.T) {
+	const text = "005b20010046fa9fd918e714f3000013a5000400" // of version 5
+	records := pipe(t, "", "decode", "--as", "prophet", "--format", "jsonl", text).stdout
+	if got := pipe(t, records, "craft"); hex.EncodeToString([]byte(got.stdout)) != text {
+		t.Errorf("got %x: %s", got.stdout, got.stderr)
+	}
+}
+
 // TestCraftGivesBackDamagedMessages changes, drops and adds bytes in the messages of the samples.
 func TestCraftGivesBackDamagedMessages(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))

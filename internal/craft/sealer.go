@@ -181,8 +181,8 @@ func (m *sentMessage) describe() {
 	case m.split:
 		if w.Inexact = "only the length of the first submessage is known, and not what came between them"; built != nil {
 			m.bytes = built.bytes
+			return
 		}
-		return
 	case m.cut:
 		w.Inexact = fmt.Sprintf("the capture has only the first %d bytes of the message", len(m.bytes))
 	case built != nil:
