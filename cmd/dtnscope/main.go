@@ -51,6 +51,7 @@ func run(ctx context.Context, args []string, c *console.Console) int {
 		decodeCommand(c),
 		routesCommand(c),
 		craftCommand(c),
+		simCommand(c),
 		fieldsCommand(c),
 		nodeCommand(c),
 	)
