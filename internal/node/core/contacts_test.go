@@ -112,7 +112,7 @@ func TestAPeerThatNeverOpensABundleLink(t *testing.T) {
 		t.Errorf("bundles that have expired still wait for the link: %v", held)
 	}
 
-	// A link from either end will do, however late.
+	// The end of the contact frees what was asked for, and the next one carries it.
 	a.send(c, 2)
 	w.run(20 * time.Second)
 	b.stop()
@@ -219,5 +219,29 @@ func TestANewContactDoesNotCutShortTheDelayThatAPeerAskedFor(t *testing.T) {
 	}
 	wantCount[tcpclsession.Closed](a, 1)
 	w.run(time.Minute)
+	a.wantHoldings(nil)
+}
+
+func TestAContactBeyondTheRoutersLimitWaitsForAPlace(t *testing.T) {
+	w := newWorld(t)
+	a, c := w.node("a", prophet()), w.node("c", prophet())
+	b := w.node("b", prophet(func(p *core.PRoPHETConfig) { p.Router.MaxContacts = 1 }))
+	connect(slow, a, b, c)
+	a.meet(b)
+	w.run(time.Second)
+	c.meet(b)
+	c.send(b, 1)
+	w.run(10 * time.Second)
+	b.wantDelivered()
+	wantCount[core.Problem](b, 4)
+	a.stop()
+	w.run(10 * time.Second)
+	b.wantDelivered(1)
+}
+
+func TestMeetNeedsTheAddressOfARouter(t *testing.T) {
+	a, b, _ := routers(newWorld(t))
+	a.Do(func(now time.Time, n *core.Node) { n.Meet(now, core.PRoPHETPeer{Contact: b.Address(core.TCPCL)}) })
+	wantCount[core.Problem](a, 1)
 	a.wantHoldings(nil)
 }

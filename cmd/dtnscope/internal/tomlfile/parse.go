@@ -16,7 +16,7 @@ import (
 	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/hextext"
 )
 
-// MaxSize is the most bytes in a file. The library's search for repeated keys takes quadratic time.
+// MaxSize is the most bytes in a file.
 const MaxSize = 256 << 10
 
 // A Value is a table, a list or a single value.
