@@ -89,7 +89,7 @@ func (n *Node) sessionEvent(c *conn, e tcpclsession.Event) {
 		n.linkUp(c, e.Parameters)
 		report()
 	case tcpclsession.Incoming:
-		if c.incoming = e.ID; e.Size >= 0 && !n.agent.HasRoom(uint64(e.Size)) {
+		if c.incoming = e.ID; e.Size >= 0 && !n.agent.HasRoomFrom(link, uint64(e.Size)) {
 			c.session.Refuse(n.now, e.ID, tcpclsession.RefuseNoResources)
 		}
 	case tcpclsession.Progress:
@@ -97,6 +97,9 @@ func (n *Node) sessionEvent(c *conn, e tcpclsession.Event) {
 	case tcpclsession.Received:
 		n.hold(c, 0)
 		if why, refused := refusals[n.agent.Receive(n.now, link, e.Bundle)]; refused {
+			if why == tcpclsession.RefuseNoResources && e.Acked > 0 && reactive(c.session.Parameters()) {
+				n.agent.ReceiveCut(n.now, link, e.Bundle[:e.Acked]) // the peer may send only the rest
+			}
 			c.session.Refuse(n.now, e.ID, why)
 		} else {
 			c.session.Accept(n.now, e.ID)
@@ -117,7 +120,7 @@ func (n *Node) sessionEvent(c *conn, e tcpclsession.Event) {
 		if why, known := verdicts[e.Reason]; !e.Refused {
 			n.agent.Cut(n.now, link, c.transfers[e.ID], uint64(e.Acked))
 		} else if known {
-			n.agent.Refused(n.now, link, c.transfers[e.ID], why)
+			n.agent.RefusedAfter(n.now, link, c.transfers[e.ID], why, uint64(e.Acked))
 		} else {
 			n.agent.Refused(n.now, link, c.transfers[e.ID], agent.Unexplained)
 		}
@@ -170,7 +173,7 @@ func (n *Node) hold(c *conn, bytes int) {
 func (n *Node) grow(c *conn, e tcpclsession.Progress) {
 	c.incoming = e.ID
 	n.hold(c, len(e.Data))
-	if !n.agent.HasRoom(uint64(len(e.Data))) {
+	if !n.agent.HasRoomFrom(agent.LinkID(c.id), uint64(len(e.Data))) {
 		c.session.Refuse(n.now, e.ID, tcpclsession.RefuseNoResources)
 		return
 	}
