@@ -42,7 +42,7 @@ var explanations = map[string]func(d difference) bool{
 	},
 	"RFC 7242 §4.2, RFC 9174 §4.3: a node reads a header with a wrong magic or version in order to answer it; tshark does not": func(d difference) bool {
 		return strings.HasPrefix(d.field, "tcpcl.contact_hdr.") && d.theirs == nil &&
-			(d.in("scripted-vs-ion7", 73, 83, 105) || d.in("scripted-vs-demo", 72) || d.in("scripted-vs-dtn7go", 96))
+			(d.in("scripted-vs-ion7", 73, 83, 105) || d.in("scripted-vs-demo", 65, 72) || d.in("scripted-vs-dtn7go", 87, 96))
 	},
 	"RFC 9174 §5.2.2: dtn7-go wrongly gives a later segment an extension length; after it we find the next transfer, and tshark does not": func(d difference) bool {
 		return d.in("interop-demo-dtn7go-tcpcl4-multiseg-mismatch", 88, 89) && d.theirs == nil

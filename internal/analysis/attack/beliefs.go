@@ -31,7 +31,7 @@ var (
 	}
 	aboveCeiling = &pattern{
 		kind: Inflation, section: "6.1.1", unit: "destinations",
-		innocent: "gateways that are always connected may advertise 1 for each other (§2.1.2.1), and a router may use a smaller delta",
+		innocent: "gateways that are always connected may advertise 1 for each other (§2.1.2.1) and for what they import (§2.3), and a router may use a smaller delta",
 	}
 	leap = &pattern{
 		kind: Inflation, section: "6.1.5", unit: "destinations", absence: true,
