@@ -52,6 +52,8 @@ func run(ctx context.Context, args []string, c *console.Console) int {
 		routesCommand(c),
 		craftCommand(c),
 		simCommand(c),
+		sendCommand(c),
+		pingCommand(c),
 		fieldsCommand(c),
 		nodeCommand(c),
 	)
