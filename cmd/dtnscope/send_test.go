@@ -137,3 +137,29 @@ func TestASilentPeerIsOneError(t *testing.T) {
 		}
 	}
 }
+
+func TestSendAndPingTellWhatDidNotCome(t *testing.T) {
+	_, to := startPeer(t, "dtn://b/", func(c *node.Config) { c.Core.Agent.NoEcho, c.Core.Agent.DeclineCustody = true, true })
+	visitPeer(t, []string{"ping", to, "-c=2", "-i=0", "--timeout=2s"}, exitFault, "seq=2", "2 sent, 0 answered, 100% lost", "echo at dtn://b/ping")
+	visitPeer(t, []string{"send", to, "dtn://c/x", "--custody", "--timeout=2s"}, exitFault, "acknowledged", "not come within 2s: the custody signal")
+}
+
+func TestSendAndPingRejectBadArguments(t *testing.T) {
+	for args, want := range map[string]string{
+		"send":                                   "takes a destination",
+		"send nowhere":                           "the destination",
+		"send dtn://b/x --custody --hop-limit=2": "--hop-limit needs bundle version 7",
+		"send dtn://b/x --report=custody":        "needs --custody",
+		"send dtn://b/x file --text=a":           "not both",
+		"send --raw --lifetime=1s":               "as it is",
+		"ping --eid=dtn://a/app":                 "not a node's name",
+		"ping --tls=required":                    "--tls-cert",
+		"ping --window=0":                        "--window",
+	} {
+		// A directory is no capture, so a mistake that slips through still makes no connection.
+		r := runWith(t, strings.NewReader(""), append(strings.Fields(args), "-w", t.TempDir())...)
+		if r.code != exitFailed || !strings.Contains(r.stderr, want) {
+			t.Errorf("%s gives %+v", args, r)
+		}
+	}
+}

@@ -168,17 +168,18 @@ func (s *rawStream) tap(ours bool, data []byte) {
 // settle acts on the session's events, and starts a write and a read if they are due.
 func (s *rawStream) settle(ctx context.Context) {
 	const chunk = 64 << 10
-	for {
-		if e := s.session.Next(); e != nil {
+	for busy := true; busy; {
+		switch e := s.session.Next(); {
+		case e != nil:
 			s.handle(e)
-		} else if s.writing == nil && s.session.HasOutput() {
+		case s.writing == nil && s.session.HasOutput():
 			out := bytes.Join(s.session.Pull(time.Now(), nil, chunk), nil)
 			s.tap(true, out)
 			s.writing = start(s.conn.Write, out)
-		} else if s.writing == nil && s.secure != nil {
+		case s.writing == nil && s.secure != nil:
 			s.handshake(ctx)
-		} else {
-			break
+		default:
+			busy = false
 		}
 	}
 	if s.reading == nil && s.secure == nil && !s.drained && s.session.WantsInput() {
