@@ -147,8 +147,9 @@ func (s *subject) send(r agent.Request) {
 }
 
 // ping requires that an echo comes back.
-func (s *subject) ping(version uint8, destination string, payload []byte) {
+func (s *subject) ping(version uint8, payload []byte) {
 	s.t.Helper()
+	const destination = "dtn://hub/echo"
 	s.send(agent.Request{Version: version, Destination: destination, Payload: payload})
 	if d := await[agent.Delivery](s); d.ID.Source != destination || d.ID.Version != version || !bytes.Equal(d.Payload, payload) {
 		s.t.Fatalf("the echo is %s, with %d bytes of %d", d.ID, len(d.Payload), len(payload))

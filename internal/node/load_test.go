@@ -86,7 +86,7 @@ func TestOthersAreServedBesidePeersThatNeverReadOrSpeak(t *testing.T) {
 
 	a := start(t, "dtn://a/", routeTo(hub.address()))
 	for i := range 20 {
-		a.ping(7, "dtn://hub/echo", noise(byte(i), 1000))
+		a.ping(7, noise(byte(i), 1000))
 	}
 	if closed, ok := take[tcpclsession.Closed](hub); ok {
 		t.Errorf("they were served only once a session had ended: %+v", closed)

@@ -23,7 +23,7 @@ func TestBothVersionsOnOnePort(t *testing.T) {
 	for _, version := range []uint8{3, 4} {
 		a := start(t, fmt.Sprintf("dtn://a%d/", version), routeTo(fmt.Sprintf("tcpcl%d://%s", version, hub.address())))
 		for _, bundleVersion := range []uint8{4, 6, 7} {
-			a.ping(bundleVersion, "dtn://hub/echo", []byte("hello"))
+			a.ping(bundleVersion, []byte("hello"))
 		}
 		if p := hub.established(); p.Version != version || p.Authenticated {
 			t.Errorf("version %d gives %+v", version, p)
@@ -34,7 +34,7 @@ func TestBothVersionsOnOnePort(t *testing.T) {
 func TestFallingBackToVersion3(t *testing.T) {
 	hub := start(t, "dtn://hub/", func(c *node.Config) { c.Core.Session.Version = 3 })
 	a := start(t, "dtn://a/", routeTo(hub.address()))
-	a.ping(6, "dtn://hub/echo", []byte("hello"))
+	a.ping(6, []byte("hello"))
 	if p := a.established(); p.Version != 3 {
 		t.Errorf("it speaks version %d", p.Version)
 	}
@@ -44,7 +44,7 @@ func TestUDP(t *testing.T) {
 	hub := start(t, "dtn://hub/", func(c *node.Config) { c.UDP, c.Core.UDP.Reply = "127.0.0.1:0", true })
 	a := start(t, "dtn://a/", routeTo("udp://"+hub.Addrs.UDP.String()), func(c *node.Config) { c.UDP = "127.0.0.1:0" })
 	for _, version := range []uint8{4, 6, 7} {
-		a.ping(version, "dtn://hub/echo", noise(version, 5000)) // in fragments
+		a.ping(version, noise(version, 5000)) // in fragments
 	}
 	mute := start(t, "dtn://mute/", routeTo("udp://"+hub.Addrs.UDP.String()))
 	mute.send(agent.Request{Destination: "dtn://hub/app", Payload: []byte("without a listener")})
@@ -62,7 +62,7 @@ func TestTheAllowList(t *testing.T) {
 			t.Errorf("the stranger's session ends with %+v", closed)
 		}
 		stranger.stop()
-		start(t, "dtn://friend/", routeTo(scheme+hub.address())).ping(7, "dtn://hub/echo", []byte("hello"))
+		start(t, "dtn://friend/", routeTo(scheme+hub.address())).ping(7, []byte("hello"))
 		if first := await[agent.Received](hub); first.ID.Source != "dtn://friend/" {
 			t.Errorf("it took %s", first.ID)
 		}
@@ -80,7 +80,7 @@ func TestAPeerIsDialledAgain(t *testing.T) {
 	first.stop()
 	await[core.Unreachable](a)
 	start(t, "dtn://hub/", func(c *node.Config) { c.TCPCL = []string{first.address()} })
-	a.ping(7, "dtn://hub/echo", []byte("again"))
+	a.ping(7, []byte("again"))
 	a.stop()
 }
 

@@ -42,7 +42,7 @@ func TestTLSProvesBothNames(t *testing.T) {
 	ca := authority(t)
 	hub := start(t, "dtn://hub/", certified(t, ca, "dtn://hub/"))
 	a := start(t, "dtn://a/", certified(t, ca, "dtn://a/"), routeTo(hub.address()))
-	a.ping(7, "dtn://hub/echo", noise(1, 100_000))
+	a.ping(7, noise(1, 100_000))
 	for _, s := range []*subject{hub, a} {
 		if p := s.established(); !p.TLS || !p.Authenticated {
 			t.Errorf("the session has %+v", p)
@@ -55,8 +55,8 @@ func TestOptionalTLSTakesBothKindsOfPeer(t *testing.T) {
 	hub := start(t, "dtn://hub/", certified(t, ca, "dtn://hub/"), func(c *node.Config) {
 		c.Core.Session.TLS, c.Core.Session.RequireNodeID = tcpclsession.TLSOptional, false
 	})
-	start(t, "dtn://plain/", routeTo(hub.address())).ping(7, "dtn://hub/echo", nil)
-	start(t, "dtn://a/", certified(t, ca, "dtn://a/"), routeTo(hub.address())).ping(7, "dtn://hub/echo", nil)
+	start(t, "dtn://plain/", routeTo(hub.address())).ping(7, nil)
+	start(t, "dtn://a/", certified(t, ca, "dtn://a/"), routeTo(hub.address())).ping(7, nil)
 	if plain, secure := hub.established(), hub.established(); plain.TLS || !secure.Authenticated {
 		t.Errorf("the sessions have %+v and %+v", plain, secure)
 	}

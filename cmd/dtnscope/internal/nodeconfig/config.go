@@ -61,7 +61,8 @@ func (s *Settings) complete(c *Config) error {
 		return s.blame("reconnect-max", fmt.Errorf("it is below reconnect-delay, %s", b.Initial))
 	}
 	c.Node.Core.Backoff.Max = max(c.Node.Core.Backoff.Max, c.Node.Core.Backoff.Initial)
-	return cmp.Or(s.completeTLS(c), s.completePRoPHET(c), s.completeTBRPF(c))
+	s.completeTBRPF(c)
+	return cmp.Or(s.completeTLS(c), s.completePRoPHET(c))
 }
 
 // completeTLS follows the policy that RFC 9174 §4.4.5 recommends, once there is a certificate.
@@ -102,7 +103,7 @@ func (s *Settings) completePRoPHET(c *Config) error {
 }
 
 // completeTBRPF makes a router for each version of IP, with the associations of that version.
-func (s *Settings) completeTBRPF(c *Config) error {
+func (s *Settings) completeTBRPF(c *Config) {
 	for version, interfaces := range c.interfaces {
 		router, ipv6 := c.tbrpf, version == 1
 		other := func(a netip.Addr) bool { return a.Is6() != ipv6 }
@@ -124,7 +125,6 @@ func (s *Settings) completeTBRPF(c *Config) error {
 	if len(c.Node.Core.TBRPF) == 0 {
 		s.unused(c, tbrpfSection, "there is neither --tbrpf nor --tbrpf6")
 	}
-	return nil
 }
 
 func (s *Settings) unused(c *Config, in *section, why string) {

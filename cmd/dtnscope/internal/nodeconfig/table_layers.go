@@ -62,7 +62,7 @@ var tlsSection = &section{title: "TLS", table: "tls", settings: []setting{
 	ofSession("tls-require-node-id", "RequireNodeID", "", "", "a peer's certificate must prove its node ID; by default true if TLS is required", truth,
 		func(s *session) *bool { return &s.RequireNodeID }),
 	ofSession("tls-require-host", "RequireHost", "", "false", "it must prove its DNS name or address", truth, func(s *session) *bool { return &s.RequireHost }),
-	toggle("tls-web-purposes", "false", "accept a certificate that is for web servers or clients, and not for bundles", func(c *Config) *bool { return &c.WebPurposes }),
+	toggle("tls-web-purposes", "accept a certificate that is for web servers or clients, and not for bundles", func(c *Config) *bool { return &c.WebPurposes }),
 	path("keylog", "FILE", "append the secrets of each session, for Wireshark", func(c *Config) *string { return &c.KeyLog }),
 }}
 
@@ -71,5 +71,5 @@ var udpSection = &section{title: "UDP", table: "udp", settings: []setting{
 	single("udp-max-bundle", "SIZE", "1232", "the largest datagram to send; a larger bundle goes as fragments", sizeUpTo(65507),
 		func(c *Config) *int { return &c.Node.Core.UDP.MaxBundle }),
 	single("udp-rate", "SIZE", "1M", "the most bytes a second to each neighbour", size, func(c *Config) *int { return &c.Node.Core.UDP.Rate }),
-	toggle("udp-reply", "false", "answer a source where its datagram came from, which anyone can forge", func(c *Config) *bool { return &c.Node.Core.UDP.Reply }),
+	toggle("udp-reply", "answer a source where its datagram came from, which anyone can forge", func(c *Config) *bool { return &c.Node.Core.UDP.Reply }),
 }}

@@ -42,8 +42,9 @@ func several[T any](name, arg, meaning string, parse parser[T], member func(*Con
 	}}
 }
 
-func toggle(name, initial, meaning string, member func(*Config) *bool) setting {
-	return single(name, "", initial, meaning, truth, member)
+// toggle returns a switch that is off by default.
+func toggle(name, meaning string, member func(*Config) *bool) setting {
+	return single(name, "", "false", meaning, truth, member)
 }
 
 func path(name, arg, meaning string, member func(*Config) *string) setting {
