@@ -66,18 +66,18 @@ func TestThreeProcessesFindTheirTBRPFRoutes(t *testing.T) {
 }
 
 func TestBeaconsFindANeighbour(t *testing.T) {
-	for _, to := range []string{"239.255.66.93:4557", "10.0.1.255:4557", "[ff02::6693]:4557"} {
+	for to, host := range map[string]string{"239.255.66.93:4557": "0.0.0.0", "10.0.1.255:4557": "0.0.0.0", "[ff02::6693]:4557": "[::]"} {
 		t.Run(to, func(t *testing.T) {
 			var nodes []*nodeProcess
 			for i, in := range chainOfNamespaces(t, 2) {
-				nodes = append(nodes, spawnNode(t, in, fmt.Sprintf("ipn:%d.0", i+1), "--listen=0.0.0.0", "--prophet=0.0.0.0:0", "--prophet-beacon",
+				nodes = append(nodes, spawnNode(t, in, fmt.Sprintf("ipn:%d.0", i+1), "--listen", host, "--prophet", host+":0", "--prophet-beacon",
 					"--prophet-beacon-address", to, "--prophet-beacon-interface", []string{"right", "left"}[i]))
 			}
 			for i, p := range nodes {
 				peer := fmt.Sprintf("peer=ipn:%d.0", 2-i)
 				p.await("prophet predictabilities updated", peer)
 				p.await("session established", peer)
-				p.await("announced EIDs are unauthenticated", "listen="+p.ready["listen"])
+				p.await("announced EIDs are unauthenticated", "listen="+host+":4556")
 			}
 			for _, p := range nodes {
 				p.stop()

@@ -17,10 +17,7 @@ func (n *Node) listenBeacons() (_ []func(), err error) {
 	case !to.IsValid() || to.Port() == 0 || n.config.PRoPHET == "":
 		return nil, errors.New("beacons need an address and a port to go to, and a PRoPHET listener to announce")
 	}
-	network := "udp6"
-	if to.Addr().Is4() {
-		network = "udp4"
-	}
+	protocol := network("udp", to.String())
 	var via *net.Interface
 	if name := n.config.BeaconInterface; name != "" {
 		if via, err = net.InterfaceByName(name); err != nil {
@@ -28,9 +25,9 @@ func (n *Node) listenBeacons() (_ []func(), err error) {
 		}
 	}
 	if to.Addr().IsMulticast() {
-		n.beacon, err = net.ListenMulticastUDP(network, via, net.UDPAddrFromAddrPort(to))
+		n.beacon, err = net.ListenMulticastUDP(protocol, via, net.UDPAddrFromAddrPort(to))
 	} else {
-		n.beacon, err = net.ListenUDP(network, &net.UDPAddr{Port: int(to.Port())})
+		n.beacon, err = net.ListenUDP(protocol, &net.UDPAddr{Port: int(to.Port())})
 	}
 	if err != nil {
 		return nil, fmt.Errorf("beacons: %w", err)

@@ -20,10 +20,18 @@ func addrOf(a net.Addr) netip.AddrPort {
 
 func unmapped(a netip.AddrPort) netip.AddrPort { return netip.AddrPortFrom(a.Addr().Unmap(), a.Port()) }
 
+// network keeps 0.0.0.0 to IPv4, where Go would open the port for IPv6 too.
+func network(protocol, address string) string {
+	if a, err := netip.ParseAddrPort(address); err == nil && a.Addr().Is4() {
+		return protocol + "4"
+	}
+	return protocol
+}
+
 // listen opens every socket, and returns the loops that serve them.
 func (n *Node) listen() (loops []func(), _ error) {
 	listenTCP := func(kind core.Transport, address string) (netip.AddrPort, error) {
-		l, err := net.Listen("tcp", address)
+		l, err := net.Listen(network("tcp", address), address)
 		if err != nil {
 			return netip.AddrPort{}, err
 		}

@@ -45,7 +45,7 @@ func (n *Node) listenUDP() (loops []func(), _ error) {
 	if n.datagrams = d; n.config.UDP == "" {
 		return []func(){d.run}, nil
 	}
-	conn, err := net.ListenPacket("udp", n.config.UDP)
+	conn, err := net.ListenPacket(network("udp", n.config.UDP), n.config.UDP)
 	if err != nil {
 		return nil, fmt.Errorf("UDP: %w", err)
 	}
