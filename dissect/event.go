@@ -39,8 +39,9 @@ const (
 	// Skewed says that the times of the connection's packets cannot be compared, as
 	// when it was captured at two places whose clocks differ. It comes at most once.
 	Skewed
-	// Conflict says that packets disagree about the same bytes, as when unrelated captures
-	// are merged. All later records of the connection are Doubtful. It comes at most once.
+	// Conflict says that packets disagree about the same bytes, or that two connections use
+	// the same ports at once, as when unrelated captures are merged. All later records of the
+	// connection are Doubtful. It comes at most once.
 	Conflict
 )
 

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/dtnscope/dtnscope/dissect"
+	"github.com/dtnscope/dtnscope/dissect/capture"
 	"github.com/dtnscope/dtnscope/internal/synth"
 )
 
@@ -68,4 +69,55 @@ func TestBytesThatComeAgain(t *testing.T) {
 	if o.expectNotice(t, "packets disagree"); !slices.Equal(kinds, []dissect.EventKind{dissect.Conflict}) || doubtful < 3 {
 		t.Errorf("other bytes give the events %v and %d doubtful records", kinds, doubtful)
 	}
+}
+
+// slowSession returns a connection that sends a bundle each second.
+func slowSession(seed int, isn uint32) []capture.Packet {
+	var c synth.Capture
+	conn := c.Connect(client, server, isn)
+	for i, turn := range session(seeded(seed), 3, 1000, slices.Repeat([]int{500}, 50)...) {
+		conn.Play([]synth.Turn{turn})
+		c.Wait(time.Duration(i%2) * time.Second)
+	}
+	conn.Close()
+	return c.Packets
+}
+
+// together dissects two captures, the second with a later clock, and counts the events.
+func together(t *testing.T, first, second []capture.Packet, skew time.Duration) (outcome, map[dissect.EventKind]int) {
+	t.Helper()
+	events := map[dissect.EventKind]int{}
+	return dissectAll(t, synth.Merged(first, synth.Shifted(second, skew)),
+		dissect.Options{OnEvent: func(e *dissect.Event) { events[e.Kind]++ }}, func(*dissect.Record) {}), events
+}
+
+func TestALinkCapturedAtBothEndsIsOneConnection(t *testing.T) {
+	packets := slowSession(1, 1000)
+	for _, skew := range []time.Duration{2 * time.Second, 45 * time.Second} {
+		o, events := together(t, packets, packets, skew)
+		expect(t, o.bundles(), read(t, packets).bundles()...)
+		if expect(t, o.notices); events[dissect.Opened] != 1 || events[dissect.Skewed] != 1 {
+			t.Errorf("clocks %s apart give the events %v", skew, events)
+		}
+	}
+}
+
+func TestTwoConnectionsAtOnceBetweenTheSamePortsConflict(t *testing.T) {
+	for _, isn := range []uint32{1000, 1 << 31} {
+		for _, delay := range []time.Duration{0, 2500 * time.Millisecond} {
+			if _, events := together(t, slowSession(1, 1000), slowSession(2, isn), delay); events[dissect.Conflict] == 0 {
+				t.Errorf("a second one from %d, %s later, gives the events %v", isn, delay, events)
+			}
+		}
+	}
+}
+
+func TestTheByteOfAKeepAliveIsNoConflict(t *testing.T) {
+	var c synth.Capture
+	conn := c.Connect(client, server, 1000)
+	conn.Play(session(seeded(1), 3, 1000, 500))
+	c.Wait(time.Minute)
+	conn.Seq[synth.Client]--
+	conn.Send(synth.Client, []byte{0x5a})
+	expect(t, read(t, c.Packets).notices)
 }

@@ -130,7 +130,7 @@ func (c *connection) Conflict(side flow.Side, at flow.Stamp) {
 	if c.follower == nil {
 		return
 	}
-	c.Unreadable(side, at, "packets disagree about the same bytes of the stream, so the rest of the connection is not judged; "+
+	c.Unreadable(side, at, "packets disagree about the bytes of the stream, so the rest of the connection is not judged; "+
 		"if unrelated captures were merged, take them one at a time")
 	if session, ok := c.follower.(*tcpclstream.Session); ok {
 		session.Distrust()

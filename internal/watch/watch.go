@@ -29,6 +29,8 @@ type Conn struct {
 	Number uint64
 	Proto  dissect.Proto
 	Sides  [2]Side // by dissect.Side
+	// Skewed says that its times may be those of several clocks, so that they prove nothing.
+	Skewed bool
 }
 
 // A Side is one end of a connection, and what it has sent.
@@ -121,6 +123,8 @@ func (w *Watcher) Event(e *dissect.Event) {
 		s.Encrypted = true
 	case dissect.Closed:
 		s.Closed = true
+	case dissect.Skewed:
+		c.Skewed = true
 	case dissect.Ended:
 		delete(w.conns, e.Connection)
 		w.last = nil

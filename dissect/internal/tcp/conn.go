@@ -18,7 +18,7 @@ type Conn struct {
 	former [2]span
 	stream Stream
 
-	repeats, skewed, conflicting bool // see merged.go
+	repeats, skewed, conflicting, usurper bool // see merged.go
 
 	ignored  bool
 	reset    bool
@@ -62,6 +62,7 @@ func (c *Conn) add(at flow.Stamp, s *packet.Segment) {
 	seq, carries := s.Seq, s.Len() > 0 || s.FIN
 	if s.SYN {
 		seq++
+		c.checkEcho(side, at)
 		if s.ACK && !peer.started {
 			peer.started, peer.hasSYN, peer.first = true, true, s.Ack
 		}

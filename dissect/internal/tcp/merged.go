@@ -79,6 +79,9 @@ func (c *Conn) compare(side flow.Side, next *chunk) {
 	if len(next.data) == 0 || next.offset >= h.pos || next.isProbe() || c.conflicting {
 		return
 	}
+	if len(next.data) == 1 && next.offset == h.acked-1 && next.at.Time.Sub(h.ackedAt) >= skew {
+		return // a keep-alive may have any byte
+	}
 	c.repeats = true
 	if w := h.witness; w != nil && w.of == h && w.contradicts(next.offset, next.data) {
 		c.conflicting = true
@@ -94,6 +97,17 @@ func (c *Conn) checkClock(side flow.Side, next *chunk) {
 		c.noteSkew(side, next.at)
 	}
 }
+
+// checkEcho takes a SYN of the connection. Long after data has flowed, no TCP sends one.
+func (c *Conn) checkEcho(side flow.Side, at flow.Stamp) {
+	if h := &c.halves[side]; h.hasSYN && h.acked > 0 && c.table.now > c.openedAt+synEcho {
+		c.noteSkew(side, at)
+	}
+}
+
+// hasRival reports whether the connection has only just taken its ports from an open one.
+// A segment that fits neither it nor the past of that one then shows both to be going on.
+func (c *Conn) hasRival() bool { return c.usurper && c.table.now < c.openedAt+closedMemory }
 
 // isCopy reports whether a segment that begins a new connection has numbers of this one.
 func (c *Conn) isCopy(s *packet.Segment) bool {

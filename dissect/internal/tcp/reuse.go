@@ -15,8 +15,12 @@ const (
 	maxEarly  = 16 << 20 // before the first byte captured
 )
 
-// synEcho is how late a copy of a connection's SYN can come once data flows.
-const synEcho = time.Second
+const (
+	// synEcho is how late a connection's own SYN can come once data flows.
+	synEcho = time.Second
+	// maxSkew is how late the copy of it can come that a second tap has made.
+	maxSkew = time.Minute
+)
 
 // supersededBy reports whether a segment belongs to a later connection between
 // the same ports.
@@ -41,6 +45,8 @@ func (c *Conn) supersededBy(s *packet.Segment) bool {
 func (c *Conn) supersededBySYN(s *packet.Segment) bool {
 	h, other := &c.halves[c.sideOf(s)], &c.halves[c.sideOf(s).Other()]
 	switch {
+	case c.echoedBy(s):
+		return false
 	case !s.ACK && (c.spent || c.reset || h.pos > 0 && c.table.now > c.openedAt+synEcho):
 		return true
 	case h.started:
@@ -50,13 +56,22 @@ func (c *Conn) supersededBySYN(s *packet.Segment) bool {
 	return c.spent || !s.ACK && other.started && !other.hasSYN
 }
 
+// echoedBy reports whether a segment is the SYN of this open connection over again.
+func (c *Conn) echoedBy(s *packet.Segment) bool {
+	h := &c.halves[c.sideOf(s)]
+	return s.SYN && h.hasSYN && h.first == s.Seq+1 && !c.spent && !c.reset && c.table.now < c.openedAt+maxSkew
+}
+
 // A span is the sequence numbers that a side of an earlier connection used.
 type span struct{ first, length uint32 }
 
 // succeed notes what the connection before this one between the same ports sent.
-func (c *Conn) succeed(former *Conn, s *packet.Segment) {
+// With ousted, that one was still open.
+func (c *Conn) succeed(former *Conn, s *packet.Segment, ousted bool) {
 	// What is left of the streams that were mixed up there is still mixed.
-	c.conflicting = former.conflicting && !s.SYN
+	opens := s.SYN && !s.ACK
+	c.conflicting = !opens && (former.conflicting || ousted && former.hasRival())
+	c.usurper = opens && ousted
 	for side, h := range former.halves {
 		if former.Addrs != c.Addrs {
 			side = int(flow.Side(side).Other())

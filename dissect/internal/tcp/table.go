@@ -98,10 +98,11 @@ func (t *Table) Add(at flow.Stamp, s *packet.Segment) {
 		if copied {
 			former.noteSkew(former.sideOf(s), at)
 		}
+		open := !former.spent && !former.reset
 		t.remove(former, flow.Unseen)
 		c = t.create(at, s)
 		c.skewed = copied
-		c.succeed(former, s)
+		c.succeed(former, s, open && !copied)
 	}
 	t.last = c
 	if c.spent {

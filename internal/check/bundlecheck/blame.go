@@ -66,7 +66,7 @@ func (c *culprits) charge(at judge.Place, b *bundle.Bundle, breaches []breach) v
 	if isRelay {
 		verb = "passed on"
 	}
-	v.deed = fmt.Sprintf("%s bundle %d.%d of %s", verb, b.Created.Time, b.Created.Sequence, judge.Quote(source))
+	v.deed = verb + " " + judge.Bundle(b.Created.Time, b.Created.Sequence, judge.Quote(source))
 
 	sender := culprit{addr: at.Peer}
 	if at.Node != "" {

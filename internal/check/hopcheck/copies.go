@@ -101,7 +101,7 @@ func (o *Observer) blame(s *sighting, r rule, seen, expected string, related uin
 func (o *Observer) name() string { return nameOf(&o.bundle.Source, o.bundle.Created) }
 
 func nameOf(source *bundle.EID, created bundle.Timestamp) string {
-	return fmt.Sprintf("bundle %s %d.%d", judge.Quote(source.String()), created.Time, created.Sequence)
+	return judge.Bundle(created.Time, created.Sequence, judge.Quote(source.String()))
 }
 
 // asIn points at the evidence, and says so if an unseen node may be the culprit.

@@ -81,7 +81,7 @@ func (o *Observer) checkExpiry(r *dissect.Record, c *watch.Conn) {
 		(b.Created.Time == 0 || s.bySource || dated && r.Time.After(end)) {
 		o.raise(expiredDeleted, fmt.Sprintf("sent %s with an age of %d ms", o.name(), s.age), fmt.Sprintf("its deletion, as its lifetime is %d ms", b.Lifetime))
 	}
-	if c == nil {
+	if c == nil || c.Skewed {
 		return
 	}
 	k := o.clock(c, r.Side)

@@ -99,3 +99,8 @@ func Count[T int | int64 | uint64](n T, noun string) string {
 	}
 	return fmt.Sprintf("%d %ss", n, noun)
 }
+
+// Bundle names a bundle by its creation timestamp and its source, which is as Quote returns it.
+func Bundle(created, sequence uint64, source string) string {
+	return fmt.Sprintf("bundle %d.%d of %s", created, sequence, source)
+}

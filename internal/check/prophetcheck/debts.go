@@ -76,8 +76,8 @@ var duties = [dutyCount]struct {
 }
 
 // A debt is a duty that has fallen to a node. It is broken if the node goes on sending
-// long after it must have known. Only the node's own packets are timed, so a merged
-// capture's clocks do not matter.
+// long after it must have known. Only the node's own packets are timed, so it does
+// not matter if each direction was captured by another clock.
 type debt struct {
 	owed   bool
 	frame  uint64 // of the cause

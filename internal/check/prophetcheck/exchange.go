@@ -145,7 +145,7 @@ func (n *node) roleOfDefinitions(t *prophet.TLV, justDefined bool) {
 // ribTLV takes a RIB. If fresh, none of its destinations was in an earlier one.
 func (n *node) ribTLV(t *prophet.TLV, fresh bool) {
 	s := &n.rib
-	straightAfter := n.last == prophet.RIB && (s.message == n.message || n.now.Sub(s.at) < hasty && !n.offeredTo && !n.recentlyPrompted())
+	straightAfter := n.last == prophet.RIB && (s.message == n.message || n.justAfter(s.at) && !n.offeredTo && !n.recentlyPrompted())
 	switch {
 	case !n.complete() || n.crossing || s.open || s.ends == 0:
 	case s.follows() && straightAfter && fresh && len(t.Routes) > 0:
@@ -182,7 +182,7 @@ func (n *node) offerTLV(t *prophet.TLV) {
 }
 
 func (n *node) firstOffer() {
-	peer, untimed := n.peer, n.now.Sub(n.firstAt) < hasty
+	peer, untimed := n.peer, n.justAfter(n.firstAt)
 	switch {
 	case peer.rib.ends > 0:
 		if untimed {
@@ -207,7 +207,7 @@ func (n *node) responseTLV(t *prophet.TLV) {
 	s.fresh = s.fresh && s.open
 	if n.checkAcceptances(t) && !s.fresh {
 		// A later request is a Response of its own, which the Listener serves in any state (§5.3.4.3).
-		straightAfter := s.follows() && (s.message == n.message || n.now.Sub(s.at) < hasty)
+		straightAfter := s.follows() && (s.message == n.message || n.justAfter(s.at))
 		if s.fresh = true; n.acceptances < peer.offer.tlvs {
 			n.acceptances++
 		} else if straightAfter && n.informed() {

@@ -160,7 +160,7 @@ var exchangeScenes = []scene{
 		b.send(define(listener, 3), offer(either[uint8](t, more, 0), entry(0, 1)))
 		a.send(response(0, accept(0, 1)))
 	}},
-	{"prophet-response-was-offered", addrA, `bundle 820638245.3 from "dtn://d"`, func(t *talk, a, _ *router) {
+	{"prophet-response-was-offered", addrA, `bundle 820638245.3 of "dtn://d"`, func(t *talk, a, _ *router) {
 		t.upToOffer()
 		a.send(response(0, accept(0, 1), accept(0, either[uint64](t, 3, 2))))
 	}},

@@ -117,7 +117,7 @@ func (o *Observer) Record(r *dissect.Record, c *watch.Conn) {
 			n.endMessage()
 		}
 	}
-	if !n.crossing {
+	if !n.crossing && !c.Skewed {
 		n.collectOverdue()
 	}
 }

@@ -65,7 +65,7 @@ func describe(e *prophet.Offer) string {
 	if len(e.Source.EID) > 0 {
 		source = judge.Quote(e.Source.EID)
 	}
-	text := fmt.Sprintf("bundle %d.%d from %s", e.Time, e.Sequence, source)
+	text := judge.Bundle(e.Time, e.Sequence, source)
 	if e.Flags&prophet.IsFragment != 0 {
 		return fmt.Sprintf("the fragment at %d of %s", e.Offset, text)
 	}

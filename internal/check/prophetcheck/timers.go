@@ -44,7 +44,7 @@ func (n *node) jitter() {
 	p, period := &n.pulse, n.period()
 	// A Hello that answers the peer's keeps the peer's time.
 	answer := n.now.Sub(n.peer.helloAt) < hasty
-	if period == 0 || answer || n.now.Nanosecond()%int(coarseTick) == 0 || (n.now.Sub(p.since)-period).Abs() > period/500 {
+	if period == 0 || n.conn.Skewed || answer || n.now.Nanosecond()%int(coarseTick) == 0 || (n.now.Sub(p.since)-period).Abs() > period/500 {
 		p.even = 0
 	} else if p.even++; p.even == evenIntervals && n.first("prophet-timer-jitter") {
 		n.raise("prophet-timer-jitter", fmt.Sprintf("sent its Hellos at %d equal intervals of %s", evenIntervals, seconds(period)), "random jitter of up to 5% either way")
@@ -76,7 +76,7 @@ func (n *node) upToDate() bool {
 // showLife takes a message of the node if wrote, and else an acknowledgement by its TCP.
 func (n *node) showLife(wrote bool) {
 	p := &n.pulse
-	if p.since.IsZero() || !n.established || n.timer == 0 || !n.upToDate() || !n.peer.upToDate() {
+	if p.since.IsZero() || n.conn.Skewed || !n.established || n.timer == 0 || !n.upToDate() || !n.peer.upToDate() {
 		return
 	}
 	now := n.now
@@ -105,7 +105,7 @@ func (n *node) showLife(wrote bool) {
 
 // lastPulse takes a FIN, behind which nothing can be held back.
 func (n *node) lastPulse() {
-	if n.showLife(true); n.pulse.silence > 0 {
+	if n.showLife(true); n.pulse.silence > 0 && !n.conn.Skewed {
 		n.raiseSilence()
 	}
 	n.pulse, n.peer.pulse.until = pulse{}, n.now
@@ -124,7 +124,7 @@ func seconds(d time.Duration) string { return fmt.Sprintf("%.1f s", d.Seconds())
 // because a stall bunches them.
 func (n *node) rate(f prophet.Function) {
 	const perPeriod, spare = 2 * 1.1, 1 // with room for jitter
-	if n.timer == 0 || !n.intact() {
+	if n.timer == 0 || n.conn.Skewed || !n.intact() {
 		return
 	}
 	elapsed := max(n.now.Sub(n.opened), 0)
@@ -140,6 +140,9 @@ func (n *node) rate(f prophet.Function) {
 	}
 }
 
+// justAfter reports whether it is certain that no timer has expired since a time.
+func (l *link) justAfter(t time.Time) bool { return !l.conn.Skewed && l.now.Sub(t) < hasty }
+
 // recentlyPrompted reports whether an ACK of the peer may have restarted the node's exchange.
 func (n *node) recentlyPrompted() bool {
 	return !n.promptedAt.IsZero() && n.now.Sub(n.promptedAt) < grace
@@ -149,6 +152,9 @@ func (n *node) recentlyPrompted() bool {
 func (n *node) timeRIB() {
 	const soonest, latest, slowest = 5 * time.Second, 120 * time.Second, 20 * time.Second
 	const period = "10 to 90 s, from a base value of 20 to 60 s"
+	if n.conn.Skewed {
+		return
+	}
 	if !n.completedAt.IsZero() {
 		if pause := n.now.Sub(n.completedAt); pause < soonest && !n.recentlyPrompted() && n.first("prophet-next-exchange-period") {
 			n.raise("prophet-next-exchange-period", fmt.Sprintf("began an exchange %s after the last one ended", seconds(pause)), period)

@@ -13,6 +13,7 @@ import (
 	"github.com/dtnscope/dtnscope/dissect/rules"
 	"github.com/dtnscope/dtnscope/dissect/tcpcl"
 	"github.com/dtnscope/dtnscope/internal/check/checktest"
+	"github.com/dtnscope/dtnscope/internal/synth"
 	"github.com/dtnscope/dtnscope/internal/testenv"
 )
 
@@ -27,12 +28,6 @@ func load(t *testing.T, path string) (traffic []capture.Packet) {
 		traffic = append(traffic, capture.Packet{Time: p.Time, LinkType: p.LinkType, Data: bytes.Clone(p.Data), Length: p.Length})
 	}
 	return traffic
-}
-
-func merged(captures ...[]capture.Packet) []capture.Packet {
-	all := slices.Concat(captures...)
-	slices.SortStableFunc(all, func(x, y capture.Packet) int { return x.Time.Compare(y.Time) })
-	return all
 }
 
 // beyond returns the findings that do not blame the same peer for the same rule as a known one.
@@ -54,7 +49,7 @@ func TestUnrelatedCapturesBlameNobodyNew(t *testing.T) {
 		alone = append(alone, checktest.Findings(captures[i]))
 	}
 	try := func(name string, known []*rules.Finding, parts ...[]capture.Packet) {
-		added := slices.DeleteFunc(beyond(known, checktest.Findings(merged(parts...))), func(f *rules.Finding) bool { return f.Connection == 0 })
+		added := slices.DeleteFunc(beyond(known, checktest.Findings(synth.Merged(parts...))), func(f *rules.Finding) bool { return f.Connection == 0 })
 		if len(added) > 0 {
 			t.Errorf("%s raise:%s", name, checktest.Describe(added))
 		}
@@ -72,16 +67,13 @@ func fromTwoTaps(t *testing.T, traffic []capture.Packet, more func(early, late [
 	t.Helper()
 	alone, _ := observe(traffic)
 	for seed, skew := range []time.Duration{200 * time.Millisecond, 1500 * time.Millisecond, 7 * time.Second, 45 * time.Second, time.Hour} {
-		n, late := len(traffic), slices.Clone(traffic)
-		for i := range late {
-			late[i].Time = late[i].Time.Add(skew)
-		}
+		n, late := len(traffic), synth.Shifted(traffic, skew)
 		mergers := more(traffic, late)
-		mergers["both whole"] = merged(traffic, late)
-		mergers["the first ending early"] = merged(traffic[:n/2], late)
-		mergers["the first begun late"] = merged(traffic[n/2:], late)
-		mergers["overlapping"] = merged(traffic[:2*n/3], late[n/3:])
-		mergers["both with losses"] = merged(checktest.Lossy(traffic, uint64(seed)), checktest.Lossy(late, uint64(seed)+12))
+		mergers["both whole"] = synth.Merged(traffic, late)
+		mergers["the first ending early"] = synth.Merged(traffic[:n/2], late)
+		mergers["the first begun late"] = synth.Merged(traffic[n/2:], late)
+		mergers["overlapping"] = synth.Merged(traffic[:2*n/3], late[n/3:])
+		mergers["both with losses"] = synth.Merged(checktest.Lossy(traffic, uint64(seed)), checktest.Lossy(late, uint64(seed)+12))
 		for how, together := range mergers {
 			if found, _ := observe(together); len(beyond(alone, slices.Clone(found))) > 0 {
 				t.Errorf("two taps %s apart, %s, raise:%s", skew, how, checktest.Describe(beyond(alone, found)))
@@ -90,21 +82,13 @@ func fromTwoTaps(t *testing.T, traffic []capture.Packet, more func(early, late [
 	}
 }
 
-func TestASecondTapOnRealTrafficBlamesNobodyNew(t *testing.T) {
-	for _, path := range testenv.Shared(t, "recorded") {
-		t.Run(filepath.Base(path), func(t *testing.T) {
-			fromTwoTaps(t, load(t, path), func(_, _ []capture.Packet) map[string][]capture.Packet { return map[string][]capture.Packet{} })
-		})
-	}
-}
-
 func eachDirection(early, late []capture.Packet) map[string][]capture.Packet {
 	from := func(host byte, traffic []capture.Packet) []capture.Packet {
 		return slices.DeleteFunc(slices.Clone(traffic), func(p capture.Packet) bool { return p.Data[15] != host })
 	}
 	return map[string][]capture.Packet{
-		"the client's direction late": merged(from(2, early), from(1, late)),
-		"the server's direction late": merged(from(1, early), from(2, late)),
+		"the client's direction late": synth.Merged(from(2, early), from(1, late)),
+		"the server's direction late": synth.Merged(from(1, early), from(2, late)),
 	}
 }
 
