@@ -67,8 +67,7 @@ type sessionRun struct {
 	whole    []tcpclsession.InID
 	closed   bool
 
-	dismissed bool // by the peer's goodbye
-	deaf      bool // it was aborted, or could turn a bundle down only by leaving
+	deaf bool // it was aborted, or could turn a bundle down only by leaving
 }
 
 var sessionAddrs = [2]string{"192.0.2.1:40000", "192.0.2.2:4556"}
@@ -208,7 +207,7 @@ func (r *sessionRun) drain() {
 			sound = sound && r.sending[e.ID] > e.Acked
 			delete(r.sending, e.ID)
 		case tcpclsession.Closed:
-			r.dismissed, r.deaf = e.Peer != nil && e.Err == nil, r.deaf || errors.Is(e.Err, tcpclsession.ErrRefused)
+			r.deaf = r.deaf || errors.Is(e.Err, tcpclsession.ErrRefused)
 			sound, r.closed = sound && len(r.sending)+len(r.arriving) == 0 && r.s.Deadline().IsZero(), true
 		}
 		if !sound {
@@ -228,17 +227,9 @@ func (r *sessionRun) finish() {
 		r.Fatal("the session outlives its timers")
 	}
 	r.conn.Close()
-	found := checktest.Findings(r.capture.Packets)
-	if slices.ContainsFunc(found, func(f *rules.Finding) bool {
-		return f.Rule.ID == "tcpcl4-transfer-id-unique" && f.Peer.String() != sessionAddrs[r.side]
-	}) {
-		return // the checker cannot tell which transfer an answer is for
-	}
-	found = slices.DeleteFunc(found, func(f *rules.Finding) bool {
-		// The checker also wants answers to what a peer sends once the session is over (RFC 9174 figure 4).
-		late := r.dismissed && strings.HasPrefix(string(f.Rule.ID), "tcpcl4-reject-un")
+	found := slices.DeleteFunc(checktest.Findings(r.capture.Packets), func(f *rules.Finding) bool {
 		unanswered := r.deaf && strings.Contains(string(f.Rule.ID), "-ack-before-")
-		return late || unanswered || f.Peer.String() != sessionAddrs[r.side] || !strings.HasPrefix(string(f.Rule.ID), "tcpcl")
+		return unanswered || f.Peer.String() != sessionAddrs[r.side] || !strings.HasPrefix(string(f.Rule.ID), "tcpcl")
 	})
 	if len(found) > 0 {
 		r.Fatalf("findings:%s", checktest.Describe(found))

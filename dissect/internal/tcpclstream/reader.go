@@ -22,9 +22,17 @@ const (
 )
 
 const (
-	tlsHandshake = 0x16 // the first byte of TLS, and no message type of version 4
-	contactV4    = 6    // the size of that version's contact header
+	// The first byte of TLS, and no message type of version 4.
+	tlsAlert, tlsHandshake = 0x15, 0x16
+	tlsMajor               = 3 // the second byte
+
+	contactV4 = 6 // the size of that version's contact header
 )
+
+// opensTLS also takes an alert, which is all that a side sends if it declines the handshake.
+func opensTLS(data []byte) bool {
+	return data[0] == tlsHandshake || data[0] == tlsAlert && (len(data) == 1 || data[1] == tlsMajor)
+}
 
 // A reader follows one side.
 type reader struct {
@@ -79,7 +87,7 @@ func (r *reader) read(at flow.Stamp, data []byte) {
 
 // readHeader returns the bytes that it has not used.
 func (r *reader) readHeader(at flow.Stamp, data []byte) []byte {
-	if r.mayTLS && data[0] == tlsHandshake {
+	if r.mayTLS && opensTLS(data) {
 		r.state = sealed
 		if r.sink.Encrypted(r.side, at); r.peer.state != sealed {
 			r.sink.Unreadable(r.side, at, "the session continues inside TLS, which is not decrypted")

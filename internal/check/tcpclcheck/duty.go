@@ -28,6 +28,7 @@ type duty struct {
 	reason   uint8      // that the answer must give, unless 0
 	itemType uint16     // that called for it
 	urgent   bool       // a close that nothing gives a reason to put off
+	parting  bool       // the message came after its sender's SESS_TERM
 
 	cause, expected string
 }
@@ -39,7 +40,7 @@ func (s *side) owe(d duty) {
 	case len(s.duties) >= maxDuties:
 		s.judge.Forgot(fmt.Sprintf("a TCPCL entity owes more than %d answers, and the later ones are not looked for", maxDuties))
 	default:
-		d.receipt = s.peer.receipt()
+		d.receipt, d.parting = s.peer.receipt(), s.peer.goodbye.said && d.answer != tcpcl.Shutdown
 		s.duties = append(s.duties, d)
 	}
 }
@@ -105,6 +106,10 @@ func (s *side) judgeClose(d duty) {
 func (s *side) judgeAnswer(d duty) {
 	// A side that was leaving anyway need not read on, and a listener may turn anyone away unheard.
 	if s.goodbye.said && s.goodbye.flags&tcpcl.Reply == 0 && s.goodbye.sent.since(d.got) < reaction {
+		return
+	}
+	// One that has replied to SESS_TERM may close without reading what followed it (RFC 9174 §6.1, figure 4).
+	if d.parting && s.goodbye.said && s.closed().happened() {
 		return
 	}
 	dwelt, closed := s.dwelt(d.receipt), s.closedOn(d.receipt)

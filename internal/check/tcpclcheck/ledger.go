@@ -43,6 +43,7 @@ type entry struct {
 	offset        int64
 	flags         tcpcl.Flags
 	unwelcome     bool
+	reused        bool
 }
 
 func (l *ledger) waiting() []entry { return l.entries[l.head:] }
@@ -73,7 +74,7 @@ func (s *side) await(m *tcpcl.Message) {
 	if len(l.waiting()) == 0 {
 		l.oldest = s.receipt()
 	}
-	l.entries = append(l.entries, entry{s.serial, t.id, t.digest, m.Length, t.total, s.now.frame, s.offset, m.Flags, t.unwelcome})
+	l.entries = append(l.entries, entry{s.serial, t.id, t.digest, m.Length, t.total, s.now.frame, s.offset, m.Flags, t.unwelcome, t.reused})
 	s.unanswered++
 }
 

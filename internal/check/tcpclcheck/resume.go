@@ -31,13 +31,14 @@ type guess struct {
 // vouch notes that an answer of the side fits a segment, which shows both to be read aright.
 func (s *side) vouch() { s.peer.trusted, s.trusted, s.vouched = !s.peer.foreign, true, true }
 
-// findPlace looks for the end of the transfer that an XFER_ACK is for.
+// findPlace looks for the end of the transfer that an XFER_ACK is for. Under an ID
+// that was used twice, it may be for the earlier transfer, with more answers to come.
 func (s *side) findPlace(m *tcpcl.Message) {
 	sender := s.peer
 	l := &sender.ledger
 	sender.settle(max(0, len(l.waiting())-maxInexact))
 	for i, e := range l.waiting() {
-		if e.total == m.Length && e.id == m.TransferID && e.flags&m.Flags&tcpcl.End != 0 {
+		if e.total == m.Length && e.id == m.TransferID && e.flags&m.Flags&tcpcl.End != 0 && !e.reused {
 			sender.settle(i + 1)
 			s.vouch()
 			l.exact, l.last, sender.refusal = !sender.muddled, e, refusal{}

@@ -36,6 +36,7 @@ type transfer struct {
 	excused   bool // it may have been refused, and so need not be finished
 	complete  bool // its data is a whole bundle
 	oversized bool
+	reused    bool // an earlier transfer had its ID
 	unwelcome bool // it began after the receiver's SESS_TERM
 }
 
@@ -105,6 +106,7 @@ func (s *side) begin(r *dissect.Record) {
 		s.forgetSegments() // an answer could be for either
 	}
 	s.open(m)
+	t.reused = reused
 	t.counted, t.digest, t.announced, s.announced = true, s.digest(m), s.announced, announcement{}
 	if s.version == 4 {
 		s.beginV4(r)

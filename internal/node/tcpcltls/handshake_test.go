@@ -49,9 +49,6 @@ func connect(t *testing.T, ends ...func(net.Conn)) (wire []byte) {
 		capture synth.Capture
 		lock    sync.Mutex
 		group   sync.WaitGroup
-
-		writes     [2]int
-		alertFirst bool
 	)
 	tcp := capture.Connect(addrs[0], addrs[1], 1)
 	client, server := net.Pipe()
@@ -61,9 +58,6 @@ func connect(t *testing.T, ends ...func(net.Conn)) (wire []byte) {
 			defer lock.Unlock()
 			tcp.Send(side, data)
 			wire = append(wire, data...)
-			if writes[side]++; writes[side] == 2 && data[0] == 0x15 {
-				alertFirst = true
-			}
 		}}
 		group.Go(func() {
 			for b := range p.queue {
@@ -78,8 +72,7 @@ func connect(t *testing.T, ends ...func(net.Conn)) (wire []byte) {
 		})
 	}
 	group.Wait()
-	// The checker knows TLS only by a handshake record, and takes an alert in its place for a message.
-	if found := checktest.Findings(capture.Packets); len(found) > 0 && !alertFirst {
+	if found := checktest.Findings(capture.Packets); len(found) > 0 {
 		t.Errorf("findings:%s", checktest.Describe(found))
 	}
 	return wire
