@@ -9,6 +9,8 @@ import (
 // before printing.
 type Finding struct {
 	Rule *Rule
+	// File names the capture, if several were checked separately.
+	File string
 	// Frame and Time are those of the packet that shows the breach.
 	Frame uint64
 	Time  time.Time

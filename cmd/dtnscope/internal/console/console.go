@@ -28,6 +28,8 @@ type Console struct {
 	Buffer []byte
 	// Said, unless nil, also gets each line that goes to standard error.
 	Said func(string)
+	// Subject, unless empty, goes before each of those lines.
+	Subject string
 
 	err      error
 	progress *progress
@@ -67,6 +69,9 @@ func IsClosedPipe(err error) bool {
 func (c *Console) Say(message string) {
 	if c.Flush(); IsClosedPipe(c.err) {
 		return
+	}
+	if c.Subject != "" {
+		message = c.Subject + ": " + message
 	}
 	if c.progress.hide(); c.Said != nil {
 		c.Said(escape.Message(message))

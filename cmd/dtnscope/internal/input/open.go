@@ -36,17 +36,13 @@ func (j *job) open(paths []string) (err error) {
 		return errors.New("name a capture file, - for standard input, or an interface with -i")
 	}
 
-	var inputs []capture.Input
+	if paths, err = expandAll(paths); err != nil {
+		return err
+	}
+	inputs := make([]capture.Input, len(paths))
 	for i, path := range paths {
-		if path == "-" && slices.Contains(paths[:i], path) {
-			return errors.New("standard input can be read only once")
-		}
-		for _, match := range expand(path) {
-			in, err := j.input(match)
-			if err != nil {
-				return err
-			}
-			inputs = append(inputs, in)
+		if inputs[i], err = j.input(path); err != nil {
+			return err
 		}
 	}
 	files, err := capture.Merge(inputs...)
@@ -54,6 +50,16 @@ func (j *job) open(paths []string) (err error) {
 		j.source, j.close = files, files.Close
 	}
 	return err
+}
+
+func expandAll(paths []string) (files []string, err error) {
+	for i, path := range paths {
+		if path == "-" && slices.Contains(paths[:i], path) {
+			return nil, errors.New("standard input can be read only once")
+		}
+		files = append(files, expand(path)...)
+	}
+	return files, nil
 }
 
 // expand matches a pattern that the shell has left alone, as those of Windows do.

@@ -6,6 +6,7 @@ import (
 )
 
 type findingRow struct {
+	File       table.Text `json:"file,omitempty"`
 	Frame      uint64     `json:"frame"`
 	Time       string     `json:"time,omitempty"`
 	Peer       string     `json:"peer"`
@@ -25,7 +26,7 @@ type findingRow struct {
 // AppendJSON appends a finding as a line of JSON.
 func AppendJSON(dst []byte, f *rules.Finding) []byte {
 	return table.AppendJSON(dst, findingRow{
-		Frame: f.Frame, Time: table.Time(f.Time), Peer: f.Peer.String(), Node: table.Text(f.Node), Other: f.Other.String(),
+		File: table.Text(f.File), Frame: f.Frame, Time: table.Time(f.Time), Peer: f.Peer.String(), Node: table.Text(f.Node), Other: f.Other.String(),
 		Connection: f.Connection, Rule: f.Rule.ID, Spec: f.Rule.Spec, Section: f.Rule.Section, Level: f.Rule.Level.String(),
 		Message: table.Text(f.Message()), Seen: table.Text(f.Seen), Expected: table.Text(f.Expected), Related: f.Related,
 	})

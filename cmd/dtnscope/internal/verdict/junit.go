@@ -36,6 +36,7 @@ type junitCase struct {
 	Class   string        `xml:"classname,attr"`
 	Name    string        `xml:"name,attr"`
 	Failure *junitOutcome `xml:"failure"`
+	Error   *junitOutcome `xml:"error"`
 	Skipped *junitOutcome `xml:"skipped"`
 	Output  string        `xml:"system-out,omitempty"`
 }
@@ -49,9 +50,21 @@ type junitOutcome struct {
 func (c *junitCounts) count(of *junitCase) {
 	if c.Tests++; of.Failure != nil {
 		c.Failures++
+	} else if of.Error != nil {
+		c.Errors++
 	} else if of.Skipped != nil {
 		c.Skipped++
 	}
+}
+
+func (all *junitSuites) add(name string, c junitCase) {
+	if n := len(all.Suites); n == 0 || all.Suites[n-1].Name != name {
+		all.Suites = append(all.Suites, &junitSuite{Name: name})
+	}
+	suite := all.Suites[len(all.Suites)-1]
+	suite.Cases = append(suite.Cases, c)
+	suite.count(&c)
+	all.count(&c)
 }
 
 // AppendJUnit appends a suite for each specification that the capture has traffic
@@ -76,13 +89,10 @@ func (t *Tally) AppendJUnit(dst []byte, strict bool, ignored Set) []byte {
 		default:
 			c.Output = evidence(r, groups)
 		}
-		if n := len(all.Suites); n == 0 || all.Suites[n-1].Name != r.Spec {
-			all.Suites = append(all.Suites, &junitSuite{Name: r.Spec})
-		}
-		suite := all.Suites[len(all.Suites)-1]
-		suite.Cases = append(suite.Cases, c)
-		suite.count(&c)
-		all.count(&c)
+		all.add(r.Spec, c)
+	}
+	if t.Conflicts > 0 {
+		all.add("input", junitCase{Class: "input", Name: "consistent", Error: &junitOutcome{Message: conflictText}})
 	}
 	text, _ := xml.MarshalIndent(all, "", "  ") // strings and numbers cannot fail
 	return append(append(append(dst, xml.Header...), text...), '\n')

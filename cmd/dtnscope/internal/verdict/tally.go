@@ -21,6 +21,8 @@ const (
 	maxExamples = 10
 )
 
+const conflictText = "some packets contradict each other, and their connections were not judged"
+
 // A Group is the findings of one rule against one peer.
 type Group struct {
 	Examples []*rules.Finding // the first few
@@ -59,6 +61,7 @@ type groupKey struct {
 	rule *rules.Rule
 	peer netip.AddrPort
 	node string
+	file string
 }
 
 // A Tally counts findings. As a watch.Observer it also notes what there was to check.
@@ -67,6 +70,7 @@ type Tally struct {
 	Must, Should  int
 	Ignored       int
 	Records       uint64
+	Conflicts     int // connections whose packets contradict each other
 	groups        map[groupKey]*Group
 	seen          map[string]bool // by the protocol in a rule's ID
 	lastSeen      [dissect.UDPCL + 1]string
@@ -81,7 +85,7 @@ func (t *Tally) Add(f *rules.Finding) (first bool) {
 		t.Should++
 	}
 	t.note(dissect.None, f.Rule.Protocol())
-	key := groupKey{rule: f.Rule, peer: f.Peer, node: f.Node}
+	key := groupKey{rule: f.Rule, peer: f.Peer, node: f.Node, file: f.File}
 	if f.Node != "" { // a node is the same from whichever port it connects
 		key.peer = netip.AddrPortFrom(f.Peer.Addr(), 0)
 	}
@@ -115,6 +119,9 @@ func (t *Tally) Record(r *dissect.Record, c *watch.Conn) {
 
 // Event implements watch.Observer.
 func (t *Tally) Event(e *dissect.Event, c *watch.Conn) {
+	if e.Kind == dissect.Conflict {
+		t.Conflicts++
+	}
 	if e.Kind == dissect.Ended {
 		for i := range c.Sides {
 			t.unjudgedBytes = t.unjudgedBytes || c.Sides[i].Encrypted || c.Sides[i].Lacking()
@@ -164,7 +171,9 @@ func (t *Tally) Summary() string {
 	if text += " in " + judge.Count(t.Records, "message"); t.Ignored > 0 {
 		text += fmt.Sprintf(", and %d ignored", t.Ignored)
 	}
-	if t.unjudgedBytes {
+	if t.Conflicts > 0 {
+		text += "; " + conflictText
+	} else if t.unjudgedBytes {
 		text += "; some traffic is missing or encrypted, and was not judged"
 	}
 	return text

@@ -26,9 +26,12 @@ func Label(r *rules.Rule, color bool) string {
 	return level + "  " + Cite(r) + "  " + string(r.ID)
 }
 
-// Place returns the frame and the peer of a finding, escaped.
+// Place returns the file, the frame and the peer of a finding, escaped.
 func Place(f *rules.Finding) string {
 	place := fmt.Sprintf("frame %d  %s", f.Frame, f.Peer)
+	if f.File != "" {
+		place = escape.String(f.File) + "  " + place
+	}
 	if f.Node != "" {
 		place += " (" + escape.String(f.Node) + ")"
 	}
@@ -69,7 +72,11 @@ func (t *Tally) AppendRepeats(dst []byte) []byte {
 	var rows [][]string
 	for _, g := range t.Groups {
 		if g.Count > 1 {
-			rows = append(rows, []string{strconv.Itoa(g.Count), string(g.First().Rule.ID), g.Peer(), g.Frames()})
+			frames := g.Frames()
+			if file := g.First().File; file != "" && !g.Mixed {
+				frames += " of " + file
+			}
+			rows = append(rows, []string{strconv.Itoa(g.Count), string(g.First().Rule.ID), g.Peer(), frames})
 		}
 	}
 	if len(rows) == 0 {
