@@ -74,8 +74,13 @@ func (o *Observer) withReason() string {
 
 // raiseMisdirected names the endpoint of the subject that the record should have gone to.
 func (o *Observer) raiseMisdirected(r rule, subject *sighting, field string, which int) {
-	o.raise(r, fmt.Sprintf("sent %s to %s", o.recordName(), o.quote(&o.now, destinationText)),
-		fmt.Sprintf("the bundle's %s in frame %d, %s", field, subject.frame, o.quote(subject, which)), subject.frame)
+	used, named := o.quote(&o.now, destinationText), o.quote(subject, which)
+	// dtn://a and dtn://a/ reach the same node, and IBR-DTN drops the slash.
+	if short, long := min(used, named), max(used, named); strings.Count(long, "/") == 3 && long == strings.TrimSuffix(short, `"`)+`/"` {
+		return
+	}
+	o.raise(r, fmt.Sprintf("sent %s to %s", o.recordName(), used),
+		fmt.Sprintf("the bundle's %s in frame %d, %s", field, subject.frame, named), subject.frame)
 }
 
 // checkNamedFragment allows for a receiver that makes a fragment of a transfer

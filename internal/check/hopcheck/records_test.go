@@ -82,6 +82,11 @@ var recordScenarios = []scenario{
 		n.send("bc", n.custodial(pick(n, "b/", "a/")))
 		n.send("cba", n.record("c", "a/", success(b)))
 	}},
+	{"46", "signal-to-custodian", "without the closing slash", "192.0.2.2:4556", `to "dtn://ab"`, func(n *network) {
+		b := n.custodial("a/")
+		n.send("ab", b)
+		n.send("ba", n.record("b", pick(n, "ab", "a"), success(b)))
+	}},
 	{"46", "signal-to-custodian", "over UDP", "192.0.2.4:40001", `"dtn://a/custody"`, func(n *network) {
 		n.udp = true
 		b := n.custodial("a/custody")
