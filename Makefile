@@ -19,9 +19,11 @@ demo: build
 test:
 	$(GO) test ./...
 
-# The comparisons and the browser are slow under the detector, and add no concurrency.
+# Only these packages start goroutines. The tests left out are slow under the detector, and start none.
+CONCURRENT := ./cmd/dtnscope ./cmd/dtnscope/internal/console ./cmd/dtnscope/internal/nodelog ./dissect/capture \
+	./internal/extract ./internal/node ./internal/node/multicast ./internal/node/store ./internal/node/tcpcltls
 race:
-	CGO_ENABLED=1 $(GO) test -race -skip 'AgreementWithTshark|SharedCaptures|InABrowser' ./...
+	CGO_ENABLED=1 $(GO) test -race -skip 'AgreementWithTshark|SharedCaptures|Report|Craft|Sim' $(CONCURRENT)
 
 vet:
 	$(GO) vet ./...
@@ -40,7 +42,7 @@ fuzz:
 	done
 
 bench:
-	$(GO) test -run '^$$' -bench . ./dissect ./cmd/dtnscope
+	$(GO) test -run '^$$' -bench . ./dissect ./cmd/dtnscope ./internal/node/...
 
 # Rewrites the transcripts, the generated parts of the manual and the made samples. Read the diff.
 update:
