@@ -137,5 +137,8 @@ func (f *pingFlags) ping(ctx context.Context, v *visit, destination string) erro
 	if guessed && p.answered == 0 && p.late == 0 {
 		v.console.Say(fmt.Sprintf("nothing answers at %s; some nodes echo at %s", shortened(destination), shortened(endpointOf(destination, "ping", 11))))
 	}
+	if p.answered == 0 && p.late == 0 && v.version == 0 && c.Peer.Version == 3 {
+		v.console.Say("a node that speaks only bundle version 7, as ION may, needs --bundle-version 7")
+	}
 	return errFault
 }

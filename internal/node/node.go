@@ -224,6 +224,12 @@ func (n *Node) Shutdown(ctx context.Context) {
 		n.stopping = true
 		n.core.Stop(now)
 	})
+	// A peer that dials again is refused, and not reset after its greeting.
+	for _, l := range n.listeners {
+		if l, ok := l.(net.Listener); ok {
+			_ = l.Close() // nothing is buffered
+		}
+	}
 	cut := context.AfterFunc(ctx, func() {
 		n.mu.Lock()
 		defer n.mu.Unlock()

@@ -8,6 +8,8 @@ import (
 	"testing"
 
 	"golang.org/x/text/encoding/unicode"
+
+	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/tomlfile"
 )
 
 const sampleFile = `# café
@@ -56,32 +58,32 @@ func TestFlagsWin(t *testing.T) {
 
 func TestAnErrorInAFileHasItsLine(t *testing.T) {
 	for text, want := range map[string]string{
-		"lisen = 1":                                       `:2: there is no setting "lisen"; did you mean listen?`,
-		"max_per_host = 1":                                "did you mean max-per-host?",
-		"keepalive = 0":                                   "did you mean prophet.keepalive or tcpcl.keepalive?",
-		"[tcpcl]\nkeepalve = 0":                           `:3: there is no setting "tcpcl.keepalve"; did you mean tcpcl.keepalive?`,
-		"[tcpcl]\n\ninbox = 'x'":                          `:4: there is no setting "tcpcl.inbox"; inbox belongs above the first table`,
-		"frobnicate = 1":                                  "--print-config",
-		"[tcpcl]\nkeepalive = 30":                         `:3: tcpcl.keepalive: "30" is not a time above 0 with a unit`,
-		"[tcpcl]\nkeepalive = 30s":                        `:3: `,
-		"lifetime = 1h":                                   "put text, times and sizes in quotes",
-		"[tcpcl]\nkeepalive = '1h'":                       ":3: tcpcl.keepalive: it must be whole seconds",
-		"peer = [\n'h',\n'x://h',\n]":                     `:4: peer: "x://h" is no address`,
-		"log.level = 'warning'":                           ":2: log.level: there is no choice",
-		"[prophet]\nlisten = 1\nstrategy = 'grt'":         ":4: prophet.strategy: ",
-		"[prophet]\nlisten = 1\nhello-interval = '150ms'": ":4: prophet.hello-interval: 150ms is not a multiple",
-		"inbox = ['a', 'b']":                              ":2: inbox takes one value",
-		"peer = [['h']]":                                  ":2: peer takes text",
-		"lifetime = 12:00:00":                             ":2: lifetime takes text",
-		"[[route]]\npattern = '*'":                        ":2: no setting is a list of tables",
-		"eid = 'dtn://b/'":                                ":2: key eid is already defined",
-		"udp-rate = 1\n[udp]\nrate = 2":                   ":4: udp.rate is set twice",
-		`inbox = "C:\Users"`:                              "'single quotes'",
-		"inbox = “in”":                                    "curly quote",
-		"inbox: in":                                       "a line is key = value",
-		"# caf\xe9":                                       "line 2 is neither UTF-8 nor UTF-16",
-		strings.Repeat("#", maxFile):                      "too large",
-		"peer = " + strings.Repeat("[", maxFile/2):        ":2: ",
+		"lisen = 1":                                         `:2: there is no setting "lisen"; did you mean listen?`,
+		"max_per_host = 1":                                  "did you mean max-per-host?",
+		"keepalive = 0":                                     "did you mean prophet.keepalive or tcpcl.keepalive?",
+		"[tcpcl]\nkeepalve = 0":                             `:3: there is no setting "tcpcl.keepalve"; did you mean tcpcl.keepalive?`,
+		"[tcpcl]\n\ninbox = 'x'":                            `:4: there is no setting "tcpcl.inbox"; inbox belongs above the first table`,
+		"frobnicate = 1":                                    "--print-config",
+		"[tcpcl]\nkeepalive = 30":                           `:3: tcpcl.keepalive: "30" is not a time above 0 with a unit`,
+		"[tcpcl]\nkeepalive = 30s":                          `:3: `,
+		"lifetime = 1h":                                     `needs quotes: lifetime = "1h"`,
+		"[tcpcl]\nkeepalive = '1h'":                         ":3: tcpcl.keepalive: it must be whole seconds",
+		"peer = [\n'h',\n'x://h',\n]":                       `:4: peer: "x://h" is no address`,
+		"log.level = 'warning'":                             ":2: log.level: there is no choice",
+		"[prophet]\nlisten = 1\nstrategy = 'grt'":           ":4: prophet.strategy: ",
+		"[prophet]\nlisten = 1\nhello-interval = '150ms'":   ":4: prophet.hello-interval: 150ms is not a multiple",
+		"inbox = ['a', 'b']":                                ":2: inbox takes one value",
+		"peer = [['h']]":                                    ":2: peer takes text",
+		"lifetime = 12:00:00":                               ":2: lifetime takes text",
+		"[[route]]\npattern = '*'":                          ":2: no setting is a list of tables",
+		"eid = 'dtn://b/'":                                  ":2: key eid is already defined",
+		"udp-rate = 1\n[udp]\nrate = 2":                     ":4: udp.rate is set twice",
+		`inbox = "C:\Users"`:                                "'single quotes'",
+		"inbox = “in”":                                      "curly quote",
+		"inbox: in":                                         "a line is key = value",
+		"# caf\xe9":                                         "line 2 is neither UTF-8 nor UTF-16",
+		strings.Repeat("#", tomlfile.MaxSize):               "too much for a file of settings",
+		"peer = " + strings.Repeat("[", tomlfile.MaxSize/2): ":2: ",
 	} {
 		_, err := load(t, "", "eid = 'dtn://a/'\n"+text+"\n")
 		if err == nil || !strings.HasPrefix(err.Error(), "conf/node.toml") || !strings.Contains(err.Error(), want) {

@@ -42,6 +42,12 @@ func Parse(name string, data []byte) (*Value, error) {
 	if len(data) > MaxSize {
 		return nil, fmt.Errorf("%s has over %d KiB, which is too much for a file of settings", name, MaxSize>>10)
 	}
+	// UTF-16 without its mark shows in the first character, which in TOML is ASCII.
+	if len(data) >= 2 && data[0] != 0 && data[1] == 0 {
+		data = append([]byte{0xff, 0xfe}, data...)
+	} else if len(data) >= 2 && data[0] == 0 && data[1] != 0 {
+		data = append([]byte{0xfe, 0xff}, data...)
+	}
 	data, err := hextext.Unicode(data)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
@@ -94,6 +100,11 @@ func syntaxError(name string, data []byte, err error) error {
 	switch m := unquoted.FindStringSubmatch(text); {
 	case curly.MatchString(text):
 		message = "the line has a curly quote or a no-break space, where TOML wants a plain one"
+	case strings.Contains(message, "already"):
+	case strings.Contains(text, `\`):
+		message += "; put a path with backslashes in 'single quotes'"
+	case !strings.ContainsAny(text, `="'[]`):
+		message += "; a line is key = value, and a comment begins with #"
 	case m == nil || m[2] == "true" || m[2] == "false":
 	case strings.EqualFold(m[2], "true") || strings.EqualFold(m[2], "false"):
 		message = fmt.Sprintf("write %s = %s", m[1], strings.ToLower(m[2]))

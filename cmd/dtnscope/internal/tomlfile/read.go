@@ -26,11 +26,26 @@ type Keys map[string]Reader
 
 // Errorf returns an error that begins with the value's file and line.
 func (v *Value) Errorf(format string, values ...any) error {
-	place := v.file.name
-	if v.line > 0 {
-		place += ":" + strconv.Itoa(v.line)
+	return fmt.Errorf("%s: %w", v.Place(), fmt.Errorf(format, values...))
+}
+
+// Place returns the value's file and line.
+func (v *Value) Place() string {
+	if v.line == 0 {
+		return v.file.name
 	}
-	return fmt.Errorf("%s: %w", place, fmt.Errorf(format, values...))
+	return v.file.name + ":" + strconv.Itoa(v.line)
+}
+
+// IsTable reports whether the value has members.
+func (v *Value) IsTable() bool { return v.kind == unstable.Table }
+
+// IsList reports whether it has items.
+func (v *Value) IsList() bool { return v.kind == unstable.Array }
+
+// Scalar returns text, a number, or true or false as a flag would have it.
+func (v *Value) Scalar() (text string, ok bool) {
+	return v.text, v.kind == unstable.String || v.kind == unstable.Integer || v.kind == unstable.Float || v.kind == unstable.Bool
 }
 
 // Members returns the values of a table, in the order of the file.
