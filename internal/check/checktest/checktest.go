@@ -79,8 +79,10 @@ func (c Case) run(t *testing.T) {
 func Silent(t *testing.T, packets []capture.Packet) {
 	t.Helper()
 	records := 0
-	for range dissect.Records(synth.Source(packets), dissect.Options{}) {
-		records++
+	for _, err := range dissect.Records(synth.Source(packets), dissect.Options{}) {
+		if records++; err != nil {
+			t.Fatal(err)
+		}
 	}
 	if records == 0 {
 		t.Error("the valid traffic gives no record")
