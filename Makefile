@@ -19,11 +19,12 @@ demo: build
 test:
 	$(GO) test ./...
 
-# Only these packages start goroutines. The tests left out are slow under the detector, and start none.
-CONCURRENT := ./cmd/dtnscope ./cmd/dtnscope/internal/console ./cmd/dtnscope/internal/nodelog ./dissect/capture \
-	./internal/extract ./internal/node ./internal/node/multicast ./internal/node/store ./internal/node/tcpcltls
+# Only these packages, and these tests of the command, start goroutines.
+CONCURRENT := ./cmd/dtnscope/internal/console ./cmd/dtnscope/internal/nodelog ./dissect/capture ./internal/extract \
+	./internal/node ./internal/node/multicast ./internal/node/store ./internal/node/tcpcltls
 race:
-	CGO_ENABLED=1 $(GO) test -race -skip 'AgreementWithTshark|SharedCaptures|Report|Craft|Sim' $(CONCURRENT)
+	CGO_ENABLED=1 $(GO) test -race $(CONCURRENT)
+	CGO_ENABLED=1 $(GO) test -race -run 'Live|StandardInput|Pipe|Interrupted|Node|Signal|PRoPHETCarries|Beacons|Ping|Peer' ./cmd/dtnscope
 
 vet:
 	$(GO) vet ./...
@@ -31,9 +32,10 @@ vet:
 lint:
 	$(GO) run $(GOLANGCI_LINT) run ./...
 
+# Nothing is run, so nothing need be optimised.
 cross:
 	for target in darwin/arm64 windows/386; do \
-		GOOS=$${target%/*} GOARCH=$${target#*/} $(GO) build ./... || exit; \
+		GOOS=$${target%/*} GOARCH=$${target#*/} $(GO) build -gcflags='all=-N -l' ./... || exit; \
 	done
 
 fuzz:
