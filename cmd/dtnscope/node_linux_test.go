@@ -138,10 +138,11 @@ func greetNode(t *testing.T, l *nodeLog, address string) {
 func TestASignalLeavesNoGoroutineOfTheNode(t *testing.T) {
 	r, w := io.Pipe()
 	log, status, code := followLog(t, r), filepath.Join(t.TempDir(), "status"), make(chan int)
+	capture := checkedCapture(t, t.TempDir())
 	go func() {
 		code <- run(t.Context(), []string{
 			"node", "--eid=dtn://n/", "--listen=0", "--udp=0", "--prophet=0", "--store", t.TempDir(), "--status", status,
-			"--log-format=json", "--shutdown-timeout=10ms", "--tcpcl-close-timeout=1h",
+			"-w", capture, "--log-format=json", "--shutdown-timeout=10ms", "--tcpcl-close-timeout=1h",
 		}, &console.Console{Stdout: io.Discard, Stderr: w})
 	}()
 	greetNode(t, log, log.await("ready")["listen"])

@@ -98,7 +98,7 @@ type nodeProcess struct {
 func spawnNode(t *testing.T, in *testenv.Namespace, eid string, args ...string) *nodeProcess {
 	t.Helper()
 	p := &nodeProcess{dir: t.TempDir()}
-	p.cmd = command(t, append([]string{"node", "--eid", eid, "--log-format=json", "-w", "capture", "--status", "status", "--inbox", "inbox"}, args...)...)
+	p.cmd = command(t, append([]string{"node", "--eid", eid, "--log-format=json", "-w", checkedCapture(t, p.dir), "--status", "status", "--inbox", "inbox"}, args...)...)
 	r, w, err := os.Pipe()
 	must(t, err)
 	t.Cleanup(func() { _ = r.Close() })

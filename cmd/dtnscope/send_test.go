@@ -1,12 +1,14 @@
 package main
 
 import (
+	"context"
 	"net"
 	"path/filepath"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/console"
 	"github.com/dtnscope/dtnscope/internal/node"
 	"github.com/dtnscope/dtnscope/internal/node/agent"
 	"github.com/dtnscope/dtnscope/internal/node/core"
@@ -30,6 +32,20 @@ func startPeer(t *testing.T, eid string, change func(*node.Config)) (*node.Node,
 	}
 	t.Cleanup(func() { n.Shutdown(t.Context()) })
 	return n, "--to=" + n.Addrs.TCPCL[0].String()
+}
+
+// checkedCapture returns a path for -w. When the test ends, whatever is there must break no rule.
+func checkedCapture(t *testing.T, dir string) string {
+	t.Helper()
+	path := filepath.Join(dir, "capture")
+	t.Cleanup(func() {
+		var said strings.Builder
+		// The test's context has ended. A node that was killed may have left no capture, which is no fault.
+		if run(context.Background(), []string{"check", "--strict", path}, &console.Console{Stdout: &said, Stderr: &said}) == exitFault {
+			t.Errorf("in the node's traffic:\n%s", &said)
+		}
+	})
+	return path
 }
 
 // visitPeer requires an exit code, some parts of the output, and traffic that passes the checker.
@@ -102,7 +118,7 @@ func TestSendAndPingWithTLS(t *testing.T) {
 	own := files("dtn://a/")
 	raw := tempFile(t, []byte(succeed(t, "craft", `{"type":"BUNDLE"}`)))
 	for _, args := range [][]string{{"ping", "-c=1"}, {"send", "--raw", raw}} {
-		if out := succeed(t, append(args, to, "--tls-cert", own.Cert, "--tls-key", own.Key, "--tls-ca", own.CA)...); !strings.Contains(out, "with TLS, as dtn://a/") {
+		if out := succeed(t, append(args, to, "-w", checkedCapture(t, t.TempDir()), "--tls-cert", own.Cert, "--tls-key", own.Key, "--tls-ca", own.CA)...); !strings.Contains(out, "with TLS, as dtn://a/") {
 			t.Errorf("%s says %s", args[0], out)
 		}
 	}

@@ -19,7 +19,7 @@ import (
 // startCustodian runs a node on a store, and connects to it under a name.
 func startCustodian(t *testing.T, dir, as string) (c *client.Client, kill func()) {
 	t.Helper()
-	cmd := command(t, "node", "--eid=dtn://n/", "--listen=127.0.0.1:0", "--log-format=json", "--store", dir)
+	cmd := command(t, "node", "--eid=dtn://n/", "--listen=127.0.0.1:0", "--log-format=json", "--store", dir, "-w", checkedCapture(t, t.TempDir()))
 	log, err := cmd.StderrPipe()
 	if err == nil {
 		err = cmd.Start()
