@@ -9,7 +9,6 @@ const (
 	maxOutlines      = 2 * maxSightings
 	maxFragmentBytes = 4 << 20
 	maxWholeBytes    = 1 << 20 // of bundles that may yet be fragmented
-	maxForgotten     = 1 << 18
 
 	maxFragmentPrefix = maxFragmentBytes / 4
 	maxWholePrefix    = maxWholeBytes / 4
@@ -37,9 +36,7 @@ type memory struct {
 	outlines  ring[outline]
 	fragments ring[byte]
 	wholes    ring[byte]
-	// forgotten has half of the identity of bundles that were dropped, in a slot
-	// that the other half chooses. It tells when forgetting has cost something.
-	forgotten []uint32
+	forgotten forgotten
 }
 
 func newMemory() memory {
@@ -84,15 +81,10 @@ func (m *memory) drop(oldest span) {
 		return
 	}
 	delete(m.latest, id)
-	if m.forgotten == nil {
-		m.forgotten = make([]uint32, maxForgotten)
-	}
-	m.forgotten[id%maxForgotten] = uint32(id >> 32)
+	m.forgotten.add(id)
 }
 
-func (m *memory) forgot(id digest) bool {
-	return m.forgotten != nil && m.forgotten[id%maxForgotten] == uint32(id>>32)
-}
+func (m *memory) forgot(id digest) bool { return m.forgotten.has(id) }
 
 // payload returns as much of the start of a stored sighting's payload as is left.
 func (m *memory) payload(s *sighting) []byte {
