@@ -69,16 +69,6 @@ func (r *radio) send(n *Node, p core.Multicast) {
 	r.failing[p.Interface] = err != nil
 }
 
-// Routes returns the routing tables of the TBRPF routers, one after the other.
-func (n *Node) Routes() (routes []tbrpfrouter.Route) {
-	n.do(func(now time.Time) {
-		for index := range n.radios {
-			n.core.TBRPF(now, index, func(_ time.Time, r *tbrpfrouter.Router) { routes = append(routes, r.Routes()...) })
-		}
-	})
-	return routes
-}
-
 // TBRPF lets the caller read or change the router with an index in Config.Core.TBRPF.
 func (n *Node) TBRPF(index int, use func(time.Time, *tbrpfrouter.Router)) {
 	n.do(func(now time.Time) { n.core.TBRPF(now, index, use) })

@@ -71,7 +71,7 @@ type fileRow struct {
 func AppendFileJSON(dst []byte, folder string, f *extract.File) []byte {
 	row := fileRow{
 		Path: table.Text(filepath.Join(folder, f.Name)), Size: f.Size, SHA256: hex.EncodeToString(f.SHA256[:]), Frame: f.Frame,
-		Destination: table.Text(f.Destination), Anonymous: f.Anonymous, Admin: f.Admin, Length: known(f.HasLength, f.Length),
+		Destination: table.Text(f.Destination), Anonymous: f.Anonymous, Admin: f.Admin, Length: table.Optional(f.HasLength, f.Length),
 		Incomplete: f.Incomplete, Holes: each(f.Holes, rangeOf), Packed: f.Packed, BadCRC: f.BadCRC,
 		Conflict: f.Conflict, Disputed: each(f.Disputed, rangeOf),
 		Reassembled: f.Reassembled, Malformed: f.Malformed, Doubtful: f.Doubtful, Displaced: f.Displaced, Existing: f.Existing,

@@ -32,13 +32,6 @@ func each[From, To any](list []From, convert func(From) To) []To {
 	return rows
 }
 
-func known[T uint64 | rangeRow](is bool, value T) *T {
-	if is {
-		return &value
-	}
-	return nil
-}
-
 type journeyRow struct {
 	*idRow
 	Anonymous   bool       `json:"anonymous,omitempty"`
@@ -98,7 +91,7 @@ func hopOf(h journey.Hop) hopRow {
 		Frame: h.Start.Frame, Time: table.Time(h.Start.Time), LastFrame: h.End.Frame, Connection: h.Connection,
 		Src: h.From.Addr.String(), Dst: h.To.Addr.String(), From: table.Text(h.From.Node), To: table.Text(h.To.Node),
 		Outcome: h.Outcome.String(), AnswerFrame: h.Answered.Frame, Reason: h.Reason, Presumed: h.Presumed,
-		Size: h.Size, Acked: h.Acked, Fragment: known(h.Fragment, rangeOf(h.Payload)), Carried: h.Carried, Custodian: table.Text(h.Custodian),
+		Size: h.Size, Acked: h.Acked, Fragment: table.Optional(h.Fragment, rangeOf(h.Payload)), Carried: h.Carried, Custodian: table.Text(h.Custodian),
 		Duplicate: h.Duplicate, Differs: h.Differs, BadCRC: h.BadCRC, Malformed: h.Malformed, Gaps: h.Gaps, Doubtful: h.Doubtful,
 	}
 }
@@ -112,7 +105,7 @@ type statementRow struct {
 }
 
 func statementOf(s *journey.Statement) statementRow {
-	row := statementRow{"status_report", append([]string{}, s.Words()...), s.Code, s.Reason, known(s.ForFragment, rangeOf(s.Fragment))}
+	row := statementRow{"status_report", append([]string{}, s.Words()...), s.Code, s.Reason, table.Optional(s.ForFragment, rangeOf(s.Fragment))}
 	if s.Signal {
 		row.Name = "custody_signal"
 	}
@@ -159,9 +152,9 @@ func AppendJSON(dst []byte, j *journey.Journey) []byte {
 	captured := len(j.Hops) > 0
 	row := journeyRow{
 		idRow: idOf(j.ID), Anonymous: j.Anonymous, Captured: captured, Destination: table.Text(j.Destination), ReportTo: table.Text(j.ReportTo),
-		Lifetime: known(captured, j.Lifetime), Length: known(j.HasLength, j.Length), Custodial: j.Custodial, Admin: j.Admin,
+		Lifetime: table.Optional(captured, j.Lifetime), Length: table.Optional(j.HasLength, j.Length), Custodial: j.Custodial, Admin: j.Admin,
 		FirstFrame: j.First.Frame, LastFrame: j.Last.Frame, Fate: j.Fate.String(), FateNode: table.Text(j.FateNode), FateReason: j.FateReason,
-		Hops: each(j.Hops, hopOf), Fragments: each(j.Fragments, rangeOf), Covered: known(j.HasLength, j.Length-adu.Sum(j.Holes)),
+		Hops: each(j.Hops, hopOf), Fragments: each(j.Fragments, rangeOf), Covered: table.Optional(j.HasLength, j.Length-adu.Sum(j.Holes)),
 		Holes: each(j.Holes, rangeOf), Reports: each(j.Reports, reportOf), Custody: each(j.Handovers, handoverOf),
 		Duplicates: j.Duplicates, Differs: j.Differs, Early: j.Early,
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/dtnscope/dtnscope/cmd/dtnscope/internal/console"
 	"github.com/dtnscope/dtnscope/dissect"
 	"github.com/dtnscope/dtnscope/dissect/capture"
+	"github.com/dtnscope/dtnscope/internal/check/judge"
 )
 
 const (
@@ -193,7 +194,7 @@ func (j *job) reportDrops() {
 		return
 	}
 	if dropped, err := j.live.Dropped(); err == nil && dropped > j.dropped {
-		j.warnings.say(dropsKind, fmt.Sprintf("the kernel dropped %s; --buffer-size gives it more room", plural(dropped-j.dropped, "packet")))
+		j.warnings.say(dropsKind, fmt.Sprintf("the kernel dropped %s; --buffer-size gives it more room", judge.Count(dropped-j.dropped, "packet")))
 		j.dropped = dropped
 	}
 }
@@ -224,24 +225,17 @@ func (j *job) finish(err error) error {
 
 func (j *job) reportTotals(complete bool) {
 	records := j.dissector.Stats().Records
-	totals := plural(j.packets, "packet") + ", " + plural(records, "record")
+	totals := judge.Count(j.packets, "packet") + ", " + judge.Count(records, "record")
 	switch {
 	case j.live != nil:
 		j.console.Say(fmt.Sprintf("%s, %d dropped by the kernel", totals, j.dropped))
 	case j.stats || j.ctx.Err() != nil:
 		j.console.Say(totals)
 	case records == 0 && complete && j.warnings.count() == 0:
-		message := "no TCPCL, bundles, PRoPHET or TBRPF in " + plural(j.packets, "packet")
+		message := "no TCPCL, bundles, PRoPHET or TBRPF in " + judge.Count(j.packets, "packet")
 		if j.snapped > 0 {
 			message += fmt.Sprintf(", of which the snap length cut %d", j.snapped)
 		}
 		j.console.Say(message)
 	}
-}
-
-func plural(n uint64, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprintf("%d %ss", n, noun)
 }

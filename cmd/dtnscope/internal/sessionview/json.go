@@ -79,13 +79,6 @@ type shutdownRow struct {
 	Answered bool    `json:"answered"`
 }
 
-func when[T uint16 | uint64](known bool, value T) *T {
-	if !known {
-		return nil
-	}
-	return &value
-}
-
 // AppendJSON appends a session as a line of JSON.
 func AppendJSON(dst []byte, s *session.Session) []byte {
 	row := sessionRow{
@@ -99,10 +92,10 @@ func AppendJSON(dst []byte, s *session.Session) []byte {
 		row.EndedBy = roles[s.ClosedBy]
 	}
 	if t := s.Terms(); t != nil {
-		row.Negotiated = &termsRow{when(t.HasKeepalive, t.Keepalive), t.Acks, t.Refusal, t.ReactiveFragmentation, t.TLS}
+		row.Negotiated = &termsRow{table.Optional(t.HasKeepalive, t.Keepalive), t.Acks, t.Refusal, t.ReactiveFragmentation, t.TLS}
 	}
 	if d := s.Shutdown; d != nil {
-		row.Shutdown = &shutdownRow{roles[d.By], d.Frame, d.Reason, when(d.HasDelay, d.Delay), d.Answered}
+		row.Shutdown = &shutdownRow{roles[d.By], d.Frame, d.Reason, table.Optional(d.HasDelay, d.Delay), d.Answered}
 	}
 	return table.AppendJSON(dst, row)
 }
@@ -113,7 +106,7 @@ func peerOf(s *session.Session, side dissect.Side) peerRow {
 	if o := p.Offer; o != nil {
 		hasMRU := o.HasKeepalive && o.Version == 4
 		row.Offer = &offerRow{
-			o.Version, append([]string{}, o.FlagNames...), when(o.HasKeepalive, o.Keepalive), when(hasMRU, o.SegmentMRU), when(hasMRU, o.TransferMRU),
+			o.Version, append([]string{}, o.FlagNames...), table.Optional(o.HasKeepalive, o.Keepalive), table.Optional(hasMRU, o.SegmentMRU), table.Optional(hasMRU, o.TransferMRU),
 		}
 	}
 	if s.Proto != dissect.TCPCL || s.Encrypted {

@@ -33,3 +33,11 @@ func AppendJSON[Row any](dst []byte, row Row) []byte {
 	}
 	return line.Bytes()
 }
+
+// Optional returns a value for a member with omitempty, which then leaves out what is unknown and keeps a zero.
+func Optional[T any](known bool, value T) *T {
+	if !known {
+		return nil
+	}
+	return &value
+}
